@@ -1,0 +1,1 @@
+"""Calibration procedures, as plans, and their reduction: raw volts in, visibilities out."""

@@ -1,0 +1,41 @@
+"""What can go wrong on the bench. Every message is one line that names the cause."""
+
+
+class BenchError(Exception):
+    """Base of all errors from the bench, its configuration and its files."""
+
+
+class ConfigError(BenchError, ValueError):
+    """The bench configuration cannot be used."""
+
+
+class PlanError(BenchError, ValueError):
+    """The plan is malformed, or the bench cannot carry it out."""
+
+
+class RunFileError(BenchError):
+    """A run file cannot be read or written."""
+
+
+class BusyError(BenchError):
+    """Another program holds the bench or the run file."""
+
+
+class DeviceError(BenchError):
+    """A device is missing, is the wrong one, or refuses. Trying again would not help."""
+
+
+class TransientError(DeviceError):
+    """An exchange or a reading failed in a way that may pass. The step is tried again."""
+
+
+class PositionLostError(DeviceError):
+    """The positioner restarted and no longer knows where it is. Homing mends that."""
+
+
+class AbortedError(BenchError):
+    """The operator stopped the work."""
+
+
+class BenchWarning(UserWarning):
+    """Something that the operator should know, which did not stop the work."""

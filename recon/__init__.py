@@ -1,0 +1,1 @@
+"""Visibilities in, brightness temperature maps out."""

@@ -1,0 +1,112 @@
+"""Calibrated visibilities: the input of every reconstruction method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recon.errors import DataError
+from recon.patterns import Pattern
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+_PER_SAMPLE = {
+    "u": float,
+    "v": float,
+    "values": complex,
+    "sigma": float,
+    "flag": bool,
+    "ant1": int,
+    "ant2": int,
+    "horns_m": float,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Visibilities:
+    """Samples of V(u, v) = ∬ T′ exp(−2πi(uξ + vη)) dξ dη, and what is known of the instrument."""
+
+    u: NDArray[np.float64]
+    """Baselines, in wavelengths."""
+    v: NDArray[np.float64]
+    values: NDArray[np.complex128]
+    sigma: NDArray[np.float64] | None = None
+    """Standard deviation of each of the real and imaginary parts."""
+    flag: NDArray[np.bool_] | None = None
+    """True for a sample to leave out. Only flagged samples may hold NaN."""
+    ant1: NDArray[np.int64] | None = None
+    ant2: NDArray[np.int64] | None = None
+    horns_m: NDArray[np.float64] | None = None
+    """Focused bench: read-back x₁, y₁, x₂, y₂ of each sample. Otherwise ±(u, v)λ/2 is assumed."""
+    geometry: Literal["far", "focused"] = "far"
+    unit: Literal["K", "arbitrary"] = "K"
+    frequency_hz: float | None = None
+    bandwidth_hz: float | None = None
+    spacing: float | None = None
+    """Nominal distance between neighbouring samples, in wavelengths."""
+    height_m: float | None = None
+    pattern: Pattern | None = None
+    background_k: float | None = None
+    source: str = ""
+    notes: Mapping[str, str] = field(default_factory=dict)
+    """Free text that travels with the data, such as a table's other keys."""
+
+    def __post_init__(self) -> None:
+        count = np.size(self.u)
+        for name, kind in _PER_SAMPLE.items():
+            if getattr(self, name) is None:
+                continue
+            column: NDArray[Any] = np.array(getattr(self, name), dtype=kind)
+            shape = (count, 4) if name == "horns_m" else (count,)
+            if column.shape != shape:
+                raise DataError(f"{name} has shape {column.shape}, but u calls for {shape}")
+            column.flags.writeable = False
+            object.__setattr__(self, name, column)
+        self._check_samples()
+        self._check_instrument()
+
+    def _check_samples(self) -> None:
+        used = self.used
+        for name in ("u", "v", "values", "sigma", "horns_m"):
+            column = getattr(self, name)
+            if column is not None and not np.all(np.isfinite(column[used])):
+                raise DataError(f"{name} must be finite in every sample that is not flagged")
+        if self.sigma is not None and np.any(self.sigma[used] <= 0):
+            raise DataError("sigma must be above zero in every sample that is not flagged")
+
+    def _check_instrument(self) -> None:
+        if self.geometry not in ("far", "focused"):
+            raise DataError(f"geometry must be far or focused, not {self.geometry!r}")
+        if self.unit not in ("K", "arbitrary"):
+            raise DataError(f"unit must be K or arbitrary, not {self.unit!r}")
+        for name in ("frequency_hz", "spacing", "height_m"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < np.inf:
+                raise DataError(f"{name} must be above zero, not {value}")
+        for name in ("bandwidth_hz", "background_k"):
+            value = getattr(self, name)
+            if value is not None and not 0 <= value < np.inf:
+                raise DataError(f"{name} must be zero or more, not {value}")
+        if self.geometry == "focused" and None in (self.frequency_hz, self.height_m):
+            raise DataError("the focused geometry needs frequency_hz and height_m")
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """True for each sample that is not flagged."""
+        return np.ones(len(self), dtype=bool) if self.flag is None else ~self.flag
+
+    @property
+    def wavelength_m(self) -> float:
+        if self.frequency_hz is None:
+            raise DataError("this needs the frequency: give frequency_hz")
+        return SPEED_OF_LIGHT_M_S / self.frequency_hz
+
+    def select(self, samples: NDArray[Any]) -> Self:
+        """The samples that a mask or a list of indices picks."""
+        columns = {name: getattr(self, name) for name in _PER_SAMPLE}
+        return replace(self, **{k: c[samples] for k, c in columns.items() if c is not None})
