@@ -1,0 +1,23 @@
+"""Read and write visibilities, maps, antenna lists, baseline plans and pattern tables."""
+
+from recon.files._keys import apply_overrides
+from recon.files._maps import MAP_SUFFIXES, is_map_file, read_map, write_map
+from recon.files._matrix import MatrixOptions
+from recon.files._patterns import read_pattern
+from recon.files._positions import read_antennas, read_baselines
+from recon.files._visibilities import VISIBILITY_SUFFIXES, read_visibilities, write_visibilities
+
+__all__ = [
+    "MAP_SUFFIXES",
+    "VISIBILITY_SUFFIXES",
+    "MatrixOptions",
+    "apply_overrides",
+    "is_map_file",
+    "read_antennas",
+    "read_baselines",
+    "read_map",
+    "read_pattern",
+    "read_visibilities",
+    "write_map",
+    "write_visibilities",
+]

@@ -1,0 +1,233 @@
+"""Named arrays in .npz, .mat and HDF5 files. Sizes are known before anything is unpacked."""
+
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recon.atomic import replacing
+from recon.errors import DataError
+from recon.limits import check_bytes
+from recon.tables import suggestion
+from recon.tables.kinds import file_kind
+
+_MAT_COMPRESSED = 15
+_MAT_NOT_NUMBERS = ("char", "cell", "struct", "object", "sparse", "function", "opaque", "unknown")
+
+
+@dataclass(frozen=True)
+class Variable:
+    shape: tuple[int, ...]
+    numeric: bool
+    load: Callable[[], Any]
+    item_bytes: int = 8
+    axes: tuple[str, ...] = ()
+    """The names of the dimensions, in a NetCDF file."""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass
+class Archive:
+    path: Path
+    variables: dict[str, Variable] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    def variable(self, name: str) -> Variable:
+        if name not in self.variables:
+            hint = suggestion(name, self.variables) or f"; it holds {self.listing()}"
+            raise DataError(f"{self.path} has no variable {name!r}{hint}")
+        return self.variables[name]
+
+    def numbers(self, name: str, kind: type = float) -> NDArray[Any]:
+        variable = self.variable(name)
+        values = self._load(name) if variable.numeric else None
+        if values is None or values.dtype.kind not in "biufc":
+            raise DataError(f"{self.path}: {name} is not a plain array of numbers")
+        if values.dtype.kind == "c" and kind is not complex:
+            if np.any(values.imag != 0):
+                raise DataError(f"{self.path}: {name} must be real, but is complex")
+            values = values.real
+        return values.astype(kind, copy=False)
+
+    def scalar(self, name: str) -> Any:
+        """An attribute, or a variable that holds one number or text; None if there is neither."""
+        if name not in self.attributes and name not in self.variables:
+            return None
+        values = np.asarray(self.attributes[name]) if name in self.attributes else self._load(name)
+        if values.size > 1:
+            raise DataError(f"{self.path}: {name} must be a single value")
+        value = values.item() if values.size else None
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    def listing(self) -> str:
+        """The largest variables and their shapes, for a message."""
+        names = sorted(self.variables, key=lambda name: -self.variables[name].size)
+        shapes = (" × ".join(map(str, self.variables[name].shape)) or "1" for name in names)
+        parts = [f"{name} ({shape})" for name, shape in zip(names[:8], shapes, strict=False)]
+        return ", ".join(parts + ["..."] * (len(names) > 8)) or "nothing"
+
+    def _load(self, name: str) -> NDArray[Any]:
+        variable = self.variables[name]
+        check_bytes(variable.size * variable.item_bytes, f"{self.path}, {name} unpacked")
+        with _decoding(self.path):
+            return np.asarray(variable.load())
+
+
+@contextmanager
+def open_archive(path: str | Path) -> Iterator[Archive]:
+    kind = file_kind(path)
+    archive = Archive(Path(path))
+    with ExitStack() as stack:
+        with _decoding(path):
+            if kind == "NumPy":
+                _list_npz(archive, stack.enter_context(zipfile.ZipFile(path)))
+            elif kind == "MATLAB":
+                _list_mat(archive)
+            else:
+                import h5py
+
+                file = stack.enter_context(h5py.File(path, "r"))
+                _list_hdf5(archive, file, matlab=kind == "MATLAB v7.3")
+        yield archive
+
+
+def write_archive(path: str | Path, variables: Mapping[str, Any]) -> None:
+    """Write a .npz or a .mat file, by the suffix. Values of None are left out."""
+    present = {name: value for name, value in variables.items() if value is not None}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        if scratch.suffix.lower() == ".npz":
+            np.savez(file, **present)
+        else:
+            from scipy.io import savemat
+
+            savemat(file, present, oned_as="column")
+
+
+@contextmanager
+def _decoding(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except (DataError, MemoryError, PermissionError):
+        raise
+    except BlockingIOError:
+        raise DataError(f"{path} is open for writing in another program") from None
+    except Exception as error:
+        # On damaged bytes, the three libraries raise nearly every kind of exception.
+        raise DataError(f"{path} is damaged or cut short ({error})") from error
+
+
+def _list_npz(archive: Archive, file: zipfile.ZipFile) -> None:
+    def load(member: str, pickled: bool) -> NDArray[Any]:
+        if pickled:
+            raise DataError(
+                f"{archive.path}: {member} holds Python objects, which are never loaded"
+            )
+        with file.open(member) as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    for member in file.namelist():
+        if not member.endswith(".npy"):
+            continue
+        with file.open(member) as stream:
+            if np.lib.format.read_magic(stream) == (1, 0):
+                shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+            else:
+                shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        # An array of objects is listed as numbers so that asking for it says why it is refused.
+        archive.variables[member.removesuffix(".npy")] = Variable(
+            shape, dtype.kind in "biufcO", partial(load, member, dtype.hasobject), dtype.itemsize
+        )
+
+
+def _list_mat(archive: Archive) -> None:
+    from scipy.io import loadmat, whosmat
+
+    def load(name: str) -> Any:
+        with archive.path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read.
+            return loadmat(file, variable_names=[name])[name]
+
+    def add_fields(name: str, value: Any) -> None:
+        if not isinstance(value, np.ndarray):
+            return
+        if value.dtype.names and value.size == 1:
+            for part in value.dtype.names:
+                add_fields(f"{name}.{part}", value[part].item())
+        else:
+            numeric = value.dtype.kind in "biufc"
+            archive.variables[name] = Variable(value.shape, numeric, lambda: value)
+
+    check_bytes(_unpacked_mat_bytes(archive.path), f"{archive.path} unpacked")
+    with archive.path.open("rb") as file:
+        listed = whosmat(file)
+    for name, shape, kind in listed:
+        if kind == "struct" and shape == (1, 1):
+            add_fields(name, load(name))
+        else:
+            numeric = kind not in _MAT_NOT_NUMBERS
+            archive.variables[name] = Variable(shape, numeric, partial(load, name))
+
+
+def _unpacked_mat_bytes(path: Path) -> int:
+    """The sizes that a MATLAB file's variables declare, summed without unpacking them."""
+    total = 0
+    with path.open("rb") as file:
+        tag = struct.Struct("<II" if file.read(128).endswith(b"IM") else ">II")
+        while head := file.read(tag.size):
+            kind, size = tag.unpack(head)
+            end = file.tell() + size
+            if end > path.stat().st_size:
+                raise EOFError("a variable runs past the end of the file")
+            if kind == _MAT_COMPRESSED:
+                size = tag.unpack(zlib.decompressobj().decompress(file.read(1024), tag.size))[1]
+            total += size
+            file.seek(end)
+    return total
+
+
+def _list_hdf5(archive: Archive, file: Any, matlab: bool) -> None:
+    import h5py
+
+    def add(name: str, item: Any) -> None:
+        # Data kept in other files is left alone; a visit does not follow links to them either.
+        if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
+            return
+        if item.shape is None or name.startswith("#") or "MATLAB_empty" in item.attrs:
+            return
+        text = matlab and item.attrs.get("MATLAB_class") in (b"char", "char")
+        numeric = not text and (item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag"))
+        scales = "DIMENSION_LIST" in item.attrs
+        archive.variables[name.replace("/", ".")] = Variable(
+            item.shape[::-1] if matlab else item.shape,
+            numeric,
+            partial(_load_dataset, item, matlab, text),
+            item.dtype.itemsize,
+            tuple(axis[0].name.lstrip("/") for axis in item.dims if len(axis)) if scales else (),
+        )
+
+    file.visititems(add)
+    archive.attributes.update(file.attrs)
+
+
+def _load_dataset(dataset: Any, matlab: bool, text: bool) -> Any:
+    values = np.asarray(dataset[()])
+    if text:
+        return values.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+    if values.dtype.names == ("real", "imag"):
+        pairs, values = values, values["real"].astype(complex)
+        values.imag = pairs["imag"]
+    # MATLAB stores columns first.
+    return values.T if matlab else values

@@ -1,0 +1,164 @@
+"""The keys that describe an instrument: from a file, from overrides, and back to a file."""
+
+import json
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from recon.errors import DataError, DataWarning
+from recon.files._archives import Archive
+from recon.files._formats import VISIBILITY_FORMAT, from_json, naming, stamp
+from recon.files._patterns import read_pattern
+from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
+from recon.tables import Table, closest_name, suggestion
+from recon.visibilities import Visibilities
+
+_WORDS = {
+    "geometry": {"far": "far", "focused": "focused", "focussed": "focused"},
+    "unit": {"k": "K", "kelvin": "K", "arbitrary": "arbitrary"},
+}
+_NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k")
+_KEYS = (*_WORDS, *_NUMBERS, "beamwidth_deg")
+_PATTERN_KEYS = ("pattern_angle_deg", "pattern_gain_db")
+_RESERVED = (*_KEYS, *_PATTERN_KEYS, "format", "format_version", "source", "notes_json")
+
+
+def apply_overrides(vis: Visibilities, overrides: Mapping[str, Any] | None) -> Visibilities:
+    """Replace table keys, or ``pattern`` (a Pattern or a file). Values of None change nothing."""
+    fields = override_fields(overrides)
+    return replace(vis, **fields) if fields else vis
+
+
+def override_fields(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The fields of Visibilities that overrides set."""
+    given = {key: value for key, value in (overrides or {}).items() if value is not None}
+    if "pattern" in given and "beamwidth_deg" in given:
+        raise DataError("give a pattern table or a beamwidth, not both")
+    return {_field_name(key): _field(key, value) for key, value in given.items()}
+
+
+def table_fields(table: Table, overridden: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that a table's keys set. An overridden key is not read, so it may be faulty."""
+    fields = dict(overridden)
+    for key in _KEYS:
+        if _field_name(key) in fields:
+            continue
+        value = table.key_text(key) if key in _WORDS else table.key_number(key)
+        if value is not None:
+            try:
+                fields[_field_name(key)] = _field(key, value)
+            except DataError as error:
+                raise table.key_error(key, str(error)) from None
+    if "pattern" not in fields and any(key in table.keys for key in _PATTERN_KEYS):
+        with naming(table.path):
+            fields["pattern"] = _tabulated(*(table.keys.get(k, "").split() for k in _PATTERN_KEYS))
+    notes = {key: value for key, value in table.keys.items() if key not in _RESERVED}
+    unset = [key for key in _KEYS if key not in table.keys and _field_name(key) not in overridden]
+    for key in notes:
+        if close := closest_name(key, unset):
+            cause = f"the key {key} is not known, and is kept only as a note; did you mean {close}?"
+            warnings.warn(str(table.key_error(key, cause)), DataWarning, stacklevel=2)
+    notes |= from_json(table.path, "notes_json", table.key_text("notes_json"), dict)
+    return fields | {"notes": notes, "source": table.keys.get("source") or str(table.path)}
+
+
+def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that variables named as the keys set."""
+    fields = dict(overridden)
+    for key in _KEYS:
+        if _field_name(key) not in fields and (value := archive.scalar(key)) is not None:
+            with naming(archive.path):
+                fields[_field_name(key)] = _field(key, value)
+    if "pattern" not in fields and _PATTERN_KEYS[0] in archive.variables:
+        columns = [archive.numbers(key).ravel() for key in _PATTERN_KEYS]
+        with naming(archive.path):
+            fields["pattern"] = _tabulated(*columns)
+    text = from_json(archive.path, "text_json", archive.scalar("text_json"), dict)
+    return fields | {
+        "notes": text.get("notes", {}),
+        "source": text.get("source") or str(archive.path),
+    }
+
+
+def table_keys(vis: Visibilities) -> dict[str, Any]:
+    """The ``# key = value`` lines of an exported table."""
+    keys = _instrument_keys(vis)
+    for key in _PATTERN_KEYS:
+        if key in keys:
+            keys[key] = " ".join(map(str, keys[key].tolist()))
+    plain = {
+        key: value
+        for key, value in vis.notes.items()
+        if re.fullmatch(r"[a-z][a-z0-9_]*", key)
+        and key not in _RESERVED
+        and not closest_name(key, _KEYS)
+    }
+    others = {key: value for key, value in vis.notes.items() if key not in plain}
+    return (
+        keys
+        | plain
+        | {"source": vis.source or None, "notes_json": json.dumps(others) if others else None}
+    )
+
+
+def archive_keys(vis: Visibilities) -> dict[str, Any]:
+    """The same as variables. Free text is ASCII JSON, which MATLAB's strings cannot mangle."""
+    text = json.dumps({"source": vis.source, "notes": dict(vis.notes)})
+    return _instrument_keys(vis) | {"text_json": text}
+
+
+def _instrument_keys(vis: Visibilities) -> dict[str, Any]:
+    keys = stamp(VISIBILITY_FORMAT) | {key: getattr(vis, key) for key in (*_WORDS, *_NUMBERS)}
+    if isinstance(vis.pattern, GaussianPattern):
+        keys["beamwidth_deg"] = vis.pattern.beamwidth_deg
+    elif isinstance(vis.pattern, TabulatedPattern):
+        keys["pattern_angle_deg"] = np.array(vis.pattern.angle_deg)
+        keys["pattern_gain_db"] = np.array(vis.pattern.gain_db)
+    elif vis.pattern is not None:
+        # A script's own kind of pattern can only be kept as a table.
+        keys["pattern_angle_deg"] = angle_deg = np.arange(901) / 10
+        power = np.maximum(vis.pattern.power(np.radians(angle_deg)), 1e-30)
+        keys["pattern_gain_db"] = 10 * np.log10(power)
+    return keys
+
+
+def _field_name(key: str) -> str:
+    return "pattern" if key == "beamwidth_deg" else key
+
+
+def _field(key: str, value: Any) -> Any:
+    if key == "pattern":
+        return value if isinstance(value, Pattern) else read_pattern(Path(value))
+    if key in _WORDS:
+        word = str(value).partition("#")[0].strip().lower()
+        if word not in _WORDS[key]:
+            choices = " or ".join(dict.fromkeys(_WORDS[key].values()))
+            raise DataError(
+                f"{key} must be {choices}, not {value!r}{suggestion(word, _WORDS[key])}"
+            )
+        return _WORDS[key][word]
+    if key not in _KEYS:
+        raise DataError(f"there is no key {key!r}{suggestion(key, (*_KEYS, 'pattern'))}")
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise DataError(f"{key} must be a number, not {value!r}") from None
+    if key == "beamwidth_deg":
+        return GaussianPattern(number)
+    # The type knows each key's range; asking it here lets the error name the key's line.
+    setting: dict[str, Any] = {key: number}
+    Visibilities(np.empty(0), np.empty(0), np.empty(0, complex), **setting)
+    return number
+
+
+def _tabulated(angle_deg: Any, gain_db: Any) -> TabulatedPattern:
+    try:
+        columns = tuple(map(float, angle_deg)), tuple(map(float, gain_db))
+    except ValueError:
+        raise DataError(f"{' and '.join(_PATTERN_KEYS)} must be lists of numbers") from None
+    return TabulatedPattern(*columns)

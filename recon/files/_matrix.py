@@ -1,0 +1,132 @@
+"""Import a correlation matrix with its antenna positions."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recon.errors import DataError, DataWarning
+from recon.files._archives import Archive
+from recon.files._positions import to_wavelengths, warn_unless_flat
+from recon.limits import check_antennas
+
+_HERMITIAN_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class MatrixOptions:
+    """How to read another tool's file. Entry [i, j] has (u, v) = position[j] − position[i]."""
+
+    matrix_name: str | None = None
+    """The variable that holds the matrix; found by its shape if not given."""
+    positions_name: str | None = None
+    positions_in_metres: bool = False
+    """Otherwise they are in wavelengths, unless the variable's name ends in ``_m``."""
+    flip_sign: bool = False
+    """The file has exp(+2πi(uξ + vη)): conjugate it. This applies to tables too."""
+    drop_diagonal: bool = False
+    """Leave out the autocorrelations, as when they include the receivers' own noise."""
+
+
+def matrix_columns(
+    archive: Archive, options: MatrixOptions, frequency_hz: float | None
+) -> dict[str, NDArray[Any]]:
+    """A sample for each pair of antennas, and one for each autocorrelation that is not zero."""
+    matrix_name, positions_name = _choose(archive, options)
+    count = archive.variables[matrix_name].shape[0]
+    check_antennas(count, archive.path)
+    positions = _positions(archive, positions_name, count)
+    if options.positions_in_metres or positions_name.endswith("_m"):
+        positions = to_wavelengths(archive.path, positions, frequency_hz)
+    warn_unless_flat(archive.path, positions[:, 2])
+
+    matrix = archive.numbers(matrix_name, complex)
+    present = np.isfinite(matrix) & (matrix != 0)
+    ant1, ant2 = np.triu_indices(count, 1)
+    upper, lower = matrix[ant1, ant2], matrix[ant2, ant1].conj()
+    both = present[ant1, ant2] & present[ant2, ant1]
+    mismatch = np.linalg.norm(upper[both] - lower[both])
+    if mismatch > _HERMITIAN_TOLERANCE * np.linalg.norm(upper[both]):
+        message = f"{matrix_name} is not Hermitian; the entries above its diagonal are used"
+        warnings.warn(f"{archive.path}: {message}", DataWarning, stacklevel=2)
+    values = np.where(present[ant1, ant2] | ~present[ant2, ant1], upper, lower)
+    if not options.drop_diagonal:
+        own = np.flatnonzero(present.diagonal())
+        ant1, ant2 = np.concatenate([own, ant1]), np.concatenate([own, ant2])
+        values = np.concatenate([matrix.diagonal()[own].real, values])
+
+    flag = ~np.isfinite(values) | (values == 0)
+    if flag.all():
+        raise DataError(f"{archive.path}: {matrix_name} holds only zeros or NaN")
+    if flag.any():
+        message = f"{flag.sum()} of {count * (count - 1) // 2} pairs are exactly zero or NaN"
+        warnings.warn(f"{archive.path}: {message}, and are flagged", DataWarning, stacklevel=2)
+    u, v, _ = (positions[ant2] - positions[ant1]).T
+    return {"u": u, "v": v, "values": values, "flag": flag, "ant1": ant1, "ant2": ant2}
+
+
+def _choose(archive: Archive, options: MatrixOptions) -> tuple[str, str]:
+    shapes = {name: item.shape for name, item in archive.variables.items() if item.numeric}
+    matrices = [name for name, shape in shapes.items() if _is_square(shape)]
+    if options.matrix_name is not None:
+        shape = archive.variable(options.matrix_name).shape
+        if not _is_square(shape):
+            raise DataError(
+                f"{archive.path}: {options.matrix_name} is {shape}, not a square matrix"
+            )
+        matrices = [options.matrix_name]
+    lists = list(shapes) if options.positions_name is None else [options.positions_name]
+    pairs = [
+        (matrix, name)
+        for matrix in matrices
+        for name in lists
+        if name != matrix
+        and _fits(archive.variable(name).shape, archive.variable(matrix).shape[0])
+        # A lone vector may be anything, such as gains, or the x of an x and a y.
+        and (
+            options.positions_name is not None
+            or archive.variable(name).size > archive.variable(matrix).shape[0]
+            or _names_positions(name)
+        )
+    ]
+    if len(pairs) > 1:
+        pairs = [p for p in pairs if _names_positions(p[1]) and not _names_positions(p[0])] or pairs
+    if not pairs:
+        raise DataError(
+            f"{archive.path} has neither u, v and vis, nor an n × n correlation matrix with "
+            f"n × 2 antenna positions; it holds {archive.listing()}"
+        )
+    if len(pairs) > 1:
+        choices = "; ".join(f"{matrix} with {name}" for matrix, name in pairs[:6])
+        raise DataError(f"{archive.path}: name the matrix and the positions to use ({choices})")
+    return pairs[0]
+
+
+def _is_square(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[0] == shape[1] > 1
+
+
+def _fits(shape: tuple[int, ...], count: int) -> bool:
+    return shape == (count,) or any(shape in ((count, k), (k, count)) for k in (1, 2, 3))
+
+
+def _names_positions(name: str) -> bool:
+    return bool(re.search(r"pos|xy|coord|layout", name.rpartition(".")[2], re.IGNORECASE))
+
+
+def _positions(archive: Archive, name: str, count: int) -> NDArray[np.float64]:
+    """x, y and z of each antenna. Complex numbers are x + iy."""
+    given = np.atleast_2d(archive.numbers(name, complex))
+    if given.shape[0] == given.shape[1]:
+        message = f"{name} is square, and is read as one row for each antenna"
+        warnings.warn(f"{archive.path}: {message}", DataWarning, stacklevel=2)
+    if given.shape[0] != count:
+        given = given.T
+    if given.shape[1] == 1:
+        given = np.hstack([given.real, given.imag])
+    if not np.isfinite(given).all() or np.any(given.imag != 0):
+        raise DataError(f"{archive.path}: {name} must hold finite, real positions")
+    return np.pad(given.real, ((0, 0), (0, 3 - given.shape[1])))

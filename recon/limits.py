@@ -1,0 +1,56 @@
+"""The largest inputs that are taken on. Call a check before allocating what it guards."""
+
+import math
+import stat
+from pathlib import Path
+
+from recon.errors import DataError
+
+MAX_FILE_BYTES = 2**30
+"""On disk, and again once unpacked."""
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_SAMPLES = 10_000_000
+"""Visibility samples, and lines of any text file."""
+MAX_ANTENNAS = 4096
+MAX_PIXELS_PER_SIDE = 4096
+MAX_PIXELS = MAX_PIXELS_PER_SIDE**2
+
+
+def check_file(path: str | Path) -> None:
+    """Refuse anything but an ordinary file, neither empty nor too large."""
+    status = Path(path).stat()
+    if stat.S_ISDIR(status.st_mode):
+        raise DataError(f"{path} is a folder, not a file")
+    if not stat.S_ISREG(status.st_mode):
+        raise DataError(f"{path} is a pipe or a device; save the data to a file first")
+    if status.st_size == 0:
+        raise DataError(f"{path} is empty")
+    check_bytes(status.st_size, path)
+
+
+def check_bytes(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_FILE_BYTES, "bytes", source)
+
+
+def check_samples(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_SAMPLES, "samples", source)
+
+
+def check_lines(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_SAMPLES, "lines", source)
+
+
+def check_antennas(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_ANTENNAS, "antennas", source)
+
+
+def check_pixels(shape: int | tuple[int, ...], source: str | Path = "") -> None:
+    """Refuse too large a map or scene, given its shape or its number of pixels in all."""
+    count = math.prod(map(int, shape)) if isinstance(shape, tuple) else shape
+    _check(count, MAX_PIXELS, "pixels", source)
+
+
+def _check(count: int, limit: int, things: str, source: str | Path) -> None:
+    if count > limit:
+        where = f"{source}: " if source else ""
+        raise DataError(f"{where}{count:,} {things} is past the limit of {limit:,}")

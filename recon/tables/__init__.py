@@ -1,0 +1,16 @@
+"""The one reader and writer of text tables: ``# key = value`` lines, a header, then rows."""
+
+from recon.tables._grid import Grid, read_grid
+from recon.tables._names import closest_name, suggestion
+from recon.tables._table import Table, read_table
+from recon.tables._writer import write_table
+
+__all__ = [
+    "Grid",
+    "Table",
+    "closest_name",
+    "read_grid",
+    "read_table",
+    "suggestion",
+    "write_table",
+]

@@ -1,0 +1,86 @@
+"""Tables with named columns."""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recon.errors import DataError
+from recon.tables._cells import cell_blocks
+from recon.tables._escapes import unescape_cell
+from recon.tables._header import Header, missing_columns, take_header
+from recon.tables._sheet import Sheet
+from recon.tables._text import Text, read_text
+
+_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+
+
+class Table(Sheet):
+    """The wanted columns of a text table. Each is converted when it is asked for."""
+
+    def __init__(self, text: Text, header: Header) -> None:
+        width = len(header.titles)
+        blocks: dict[str, list[str]] = {name: [] for name in header.places}
+        for cells in cell_blocks(text, header.separator, width):
+            for name, place in header.places.items():
+                blocks[name].append("\n".join(cells[place::width]))
+        self._columns = {name: "\n".join(blocks.pop(name)) for name in header.places}
+        self._header = header
+        super().__init__(text, header.separator, list(self._columns.values()))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def has(self, name: str) -> bool:
+        return name in self._columns
+
+    def numbers(self, name: str, *, allow_empty: bool = True) -> NDArray[np.float64]:
+        """A column, with NaN for an empty cell. ``allow_empty=False`` takes finite numbers only."""
+        return self._numbers(name, self._column(name), float, allow_empty)
+
+    def complex_numbers(self, name: str, *, allow_empty: bool = True) -> NDArray[np.complex128]:
+        """A column of numbers such as ``1+2i`` or ``(1+2j)``."""
+        return self._numbers(name, self._column(name), complex, allow_empty)
+
+    def flags(self, name: str) -> NDArray[np.bool_]:
+        """True where a cell is true, yes or a number other than zero."""
+        run = self._column(name).lower()
+        for word, digit in _TRUTH.items():
+            run = run.replace(word, digit)
+        return np.asarray(np.nan_to_num(self._numbers(name, run, float, True)) != 0)
+
+    def text(self, name: str) -> list[str]:
+        return [unescape_cell(cell.strip()) for cell in self._column(name).split("\n")]
+
+    def header_error(self, cause: str) -> DataError:
+        """An error to raise about the columns, with the header and any likely misspelling."""
+        return missing_columns(self._text, self._header, cause)
+
+    def _column(self, name: str) -> str:
+        if name not in self._columns:
+            raise self.header_error(f"no column {name}")
+        return self._columns[name]
+
+    def _numbers(self, name: str, run: str, kind: type, allow_empty: bool) -> NDArray[Any]:
+        values = self._convert(run, kind, lambda row, why: self.error(row, f"in {name}, {why}"))
+        if not allow_empty and not (finite := np.isfinite(values)).all():
+            raise self.error(int(finite.argmin()), f"{name} is empty or not a finite number")
+        return values
+
+
+def read_table(
+    path: str | Path,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str] = (),
+    *,
+    default_order: Sequence[str] = (),
+) -> Table:
+    """Read a table as people save it. ``columns`` gives each column's other spellings.
+
+    Case and punctuation in a name do not count, so ``x_m`` also matches ``X (metres)``. With
+    ``default_order``, a file of bare numbers needs no header.
+    """
+    text = read_text(path)
+    return Table(text, take_header(text, columns, required, default_order))

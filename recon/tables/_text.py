@@ -1,0 +1,128 @@
+"""From a file's bytes to its keys, its comments and its other lines."""
+
+import locale
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from recon import limits
+from recon.errors import DataError
+from recon.tables._escapes import unescape_value
+from recon.tables.kinds import file_kind, wide_encoding
+
+PADDING = " \t,;\f\v\xa0\ufeff"
+_NOT_A_ROW_START = frozenset(PADDING + '#%"')
+_KEY = re.compile(
+    r"(?P<key>[^\W\d][\w.\-]*(?: [\w.\-()\[\]]+){0,3})[\s,;]*(?P<sign>[=:])[\s,;]*(?P<value>.*)"
+)
+_QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"((?:[^"]|"")*)"(?=[,;\t]|$)')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
+
+
+@dataclass
+class Text:
+    """A text file, sorted by the kind of line. Lines are numbered from 1."""
+
+    path: Path
+    rows: list[str] = field(default_factory=list)
+    """Every line that is neither blank nor a comment: titles, the header and the data."""
+    lines: list[int] = field(default_factory=list)
+    comments: dict[int, str] = field(default_factory=dict)
+    keys: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For each key, each of its values and the line that first gives it."""
+
+    def error(self, line: int, cause: str) -> DataError:
+        return DataError(f"{self.path}, line {line}: {cause}")
+
+    def take_key(self, line: int, text: str) -> bool:
+        """Record a line if it reads ``key = value`` or ``key: value``."""
+        match = _KEY.fullmatch(text.strip(PADDING))
+        if match is None or (match["sign"] == ":" and " " in match["key"]):
+            return False
+        values = self.keys.setdefault(match["key"].lower(), {})
+        values.setdefault(unescape_value(match["value"]), line)
+        return True
+
+    def drop_titles(self, count: int) -> None:
+        """Drop the first rows, but keep any key among them that only lacks its ``#``."""
+        for line, row in zip(self.lines[:count], self.rows[:count], strict=True):
+            if "=" in row and not row.lower().lstrip('"').startswith("sep="):
+                self.take_key(line, _unquoted(row))
+        del self.rows[:count], self.lines[:count]
+
+
+def read_text(path: str | Path) -> Text:
+    kind = file_kind(path)
+    if kind != "text":
+        raise DataError(f"{path} is a binary {kind} file, but a text table is needed here")
+    text = Text(Path(path))
+    numbered = enumerate(_split_lines(text), 1)
+    for number, line in numbered:
+        if not line:
+            continue
+        if line[0] in _NOT_A_ROW_START:
+            line = line.lstrip("\ufeff")
+            start = line.lstrip(PADDING + '"')
+            if not start:
+                continue
+            if _is_comment(line):
+                comment = _unquoted(line.strip()) if line.lstrip().startswith('"') else line
+                comment = comment.lstrip(PADDING + "#%")
+                if not text.take_key(number, comment):
+                    text.comments[number] = comment
+                continue
+        while '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            # A spreadsheet cell may run over several lines.
+            more = next(numbered, None)
+            if more is None or more[0] > number + 100:
+                raise text.error(number, "a quotation mark is never closed")
+            line = f"{line} {more[1]}"
+        text.rows.append(line)
+        text.lines.append(number)
+    if not text.rows:
+        raise DataError(f"{path} has no rows of data")
+    return text
+
+
+def _is_comment(line: str) -> bool:
+    start = line.lstrip(' \t"\xa0')
+    # A spreadsheet's error values start with # too, but they are cells.
+    return start.startswith(("#", "%")) and not re.match(
+        r"#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t]-?\d)", start
+    )
+
+
+def _unquoted(line: str) -> str:
+    """A line that is not a row, without the quoting that a spreadsheet gave its cells."""
+    return _QUOTED_CELL.sub(lambda cell: cell[1].replace('""', '"'), line)
+
+
+def _split_lines(text: Text) -> list[str]:
+    content = _decode(text.path).rstrip("\x1a")
+    if "\r" in content:
+        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in content:
+        line = content.count("\n", 0, content.index("\0")) + 1
+        raise text.error(line, "zero bytes in the text; the file is damaged")
+    limits.check_lines(content.count("\n"), text.path)
+    lines = content.split("\n")
+    longest = max(lines, key=len)
+    if len(longest) > limits.MAX_LINE_CHARACTERS:
+        cause = f"longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
+        raise text.error(lines.index(longest) + 1, cause)
+    return lines
+
+
+def _decode(path: Path) -> str:
+    data = path.read_bytes()
+    if wide := wide_encoding(data[:1024]):
+        try:
+            return data.decode(wide)
+        except UnicodeDecodeError:
+            raise DataError(f"{path} is damaged or cut short: it is not valid {wide}") from None
+    # A code page cannot be told from the bytes. It can only change notes, never a number.
+    for encoding in ("utf-8-sig", locale.getencoding()):
+        with suppress(UnicodeDecodeError, LookupError):
+            return data.decode(encoding)
+    return data.decode("cp1252", errors="replace")

@@ -1,0 +1,90 @@
+"""Tell what a file is from its first bytes, since a suffix can be wrong."""
+
+import codecs
+import re
+import zipfile
+from pathlib import Path
+from typing import Literal
+
+from recon.errors import DataError
+from recon.limits import check_file
+
+FileKind = Literal["text", "HDF5", "MATLAB", "MATLAB v7.3", "NumPy"]
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SPREADSHEET = "a spreadsheet workbook; save the sheet as CSV"
+_PACKED = "a compressed archive; unpack it first"
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": _SPREADSHEET,
+    b"\x1f\x8b": _PACKED,
+    b"\xfd7zXZ": _PACKED,
+    b"7z\xbc\xaf": _PACKED,
+    b"BZh9": _PACKED,
+    b"\x89PNG": "a picture, not data",
+    b"\xff\xd8\xff": "a picture, not data",
+    b"%PDF-": "a PDF document, not data",
+    b"{\\rtf": "a rich-text document; save it as plain text",
+    b"\x93NUMPY": "a single NumPy array; save named arrays with numpy.savez",
+    b"\x80\x04": "a Python pickle, which is never loaded; save the arrays with numpy.savez",
+    b"\x80\x05": "a Python pickle, which is never loaded; save the arrays with numpy.savez",
+    b"CDF\x01": "a NetCDF-3 file; save it as NetCDF-4",
+    b"CDF\x02": "a NetCDF-3 file; save it as NetCDF-4",
+}
+# UTF-32 comes first, because its mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+
+
+def file_kind(path: str | Path) -> FileKind:
+    """The kind of a file that can be read. Any other is refused, with what to do about it."""
+    check_file(path)
+    with Path(path).open("rb") as file:
+        head = file.read(1024)
+    if head.startswith(_HDF5):
+        return "HDF5"
+    if head[512:].startswith(_HDF5):
+        return "MATLAB v7.3"
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return "MATLAB"
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        _check_npz(path)
+        return "NumPy"
+    for start, what in _REFUSED.items():
+        if head.startswith(start):
+            raise DataError(f"{path} is {what}")
+    binary = wide_encoding(head) is None and _CONTROL.search(head.rstrip(b"\0") or head)
+    if Path(path).suffix.lower() == ".mat" and (binary or head.startswith(b"# Created by Octave")):
+        raise DataError(f"{path} is not a MATLAB file of version 5 or later; save it with -v7")
+    if binary:
+        raise DataError(f"{path} is a binary file of an unknown kind")
+    return "text"
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """The UTF-16 or UTF-32 codec that a file's first bytes call for, if any."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows as printable characters that alternate with zeros.
+    for encoding, low, high in (("utf-16-le", 0, 1), ("utf-16-be", 1, 0)):
+        letters = head[low::2]
+        if letters and head[high::2].count(0) > 0.7 * len(letters) and not _CONTROL.search(letters):
+            return encoding
+    return None
+
+
+def _check_npz(path: str | Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise DataError(f"{path} is a damaged or incomplete zip archive") from None
+    if "mimetype" in names or any(name.startswith("xl/") for name in names):
+        raise DataError(f"{path} is {_SPREADSHEET}")
+    if not any(name.endswith(".npy") for name in names):
+        raise DataError(f"{path} is {_PACKED}")
