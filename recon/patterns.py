@@ -1,5 +1,6 @@
-"""Antenna power patterns."""
+"""Antenna patterns: one power pattern for all elements, or a voltage pattern for each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from recon.errors import DataError
+
+ElementPattern = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.inexact]]
+"""One element's complex voltage pattern F(ξ, η), at any scale."""
 
 
 class Pattern:
@@ -16,12 +20,22 @@ class Pattern:
         """|F|² at an angle from the axis."""
         raise NotImplementedError
 
+    def __call__(self, xi: ArrayLike, eta: ArrayLike) -> NDArray[np.float64]:
+        """The voltage pattern F, with flat phase, so that this can serve as an element's."""
+        return np.sqrt(self.power(np.arcsin(np.minimum(np.hypot(xi, eta), 1))))
+
     @cached_property
     def solid_angle_sr(self) -> float:
         """Ω, the integral of |F|² over the forward half-space."""
         nodes, weights = np.polynomial.legendre.leggauss(512)
         theta_rad = (nodes + 1) * np.pi / 4
         return float(np.pi**2 / 2 * np.sum(weights * self.power(theta_rad) * np.sin(theta_rad)))
+
+    @cached_property
+    def plane_angle_rad(self) -> float:
+        """The integral of |F|² from horizon to horizon: a linear array's counterpart of Ω."""
+        nodes, weights = np.polynomial.legendre.leggauss(512)
+        return float(np.pi / 2 * np.sum(weights * self.power((nodes + 1) * np.pi / 4)))
 
 
 @dataclass(frozen=True)
@@ -58,3 +72,34 @@ class TabulatedPattern(Pattern):
         angle_deg = np.abs(np.degrees(np.asarray(theta_rad, dtype=float)))
         gain_db = np.interp(angle_deg, self.angle_deg, self.gain_db, right=-np.inf)
         return np.asarray(10 ** ((gain_db - self.gain_db[0]) / 10))
+
+
+class SampledPattern:
+    """A measured complex voltage pattern: linear between its points, and zero beyond them."""
+
+    def __init__(self, xi: ArrayLike, eta: ArrayLike | None, voltage: ArrayLike) -> None:
+        """With no ``eta`` it is one cut along ξ, for a linear array along u."""
+        from scipy.interpolate import LinearNDInterpolator
+        from scipy.spatial import QhullError
+
+        columns = [np.ravel(column) for column in (xi, eta, voltage) if column is not None]
+        if len({len(column) for column in columns}) > 1 or len(columns[0]) < 2:
+            raise DataError("a sampled pattern needs a voltage at each of at least two points")
+        if not np.all(np.isfinite(columns)):
+            raise DataError("a sampled pattern must hold finite numbers only")
+        points, values = np.column_stack(columns[:-1]), columns[-1].astype(complex)
+        if len(np.unique(points, axis=0)) < len(points):
+            raise DataError("a sampled pattern gives one direction twice")
+        order = np.argsort(points[:, 0])
+        self._cut = points[order, 0], values[order]
+        try:
+            self._surface = None if eta is None else LinearNDInterpolator(points, values, 0)
+        except QhullError:
+            raise DataError("a pattern's points lie in one line: leave eta out for a cut") from None
+
+    def __call__(self, xi: ArrayLike, eta: ArrayLike) -> NDArray[np.complex128]:
+        if self._surface is not None:
+            return np.asarray(self._surface(xi, eta))
+        if np.any(np.abs(eta) > 1e-6):
+            raise DataError("a pattern with no eta serves only a linear array along u")
+        return np.asarray(np.interp(np.asarray(xi, dtype=float), *self._cut, left=0, right=0))

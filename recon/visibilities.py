@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.errors import DataError
-from recon.patterns import Pattern
+from recon.patterns import ElementPattern, Pattern
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+SAME_BASELINE = 1e-4
+"""Baselines that differ by less than this many wavelengths are the same."""
 
 _PER_SAMPLE = {
     "u": float,
@@ -52,6 +54,13 @@ class Visibilities:
     source: str = ""
     notes: Mapping[str, str] = field(default_factory=dict)
     """Free text that travels with the data, such as a table's other keys."""
+    element_patterns: Mapping[int, ElementPattern] | None = None
+    """Voltage patterns by ``ant1`` and ``ant2``; ``pattern`` serves any element not named.
+
+    A sample sees F₁ conj(F₂). A focused bench has elements 1 and 2, each a symmetric ``Pattern``.
+    """
+    receiver_k: float | None = None
+    """If given, every baseline but the zero one responds to T_B − receiver_k, not to T_B."""
 
     def __post_init__(self) -> None:
         count = np.size(self.u)
@@ -85,7 +94,7 @@ class Visibilities:
             value = getattr(self, name)
             if value is not None and not 0 < value < np.inf:
                 raise DataError(f"{name} must be above zero, not {value}")
-        for name in ("bandwidth_hz", "background_k"):
+        for name in ("bandwidth_hz", "background_k", "receiver_k"):
             value = getattr(self, name)
             if value is not None and not 0 <= value < np.inf:
                 raise DataError(f"{name} must be zero or more, not {value}")
@@ -99,6 +108,35 @@ class Visibilities:
     def used(self) -> NDArray[np.bool_]:
         """True for each sample that is not flagged."""
         return np.ones(len(self), dtype=bool) if self.flag is None else ~self.flag
+
+    @property
+    def zero_baseline(self) -> NDArray[np.bool_]:
+        """True for each sample of the antenna temperature, V(0, 0)."""
+        return np.asarray(np.hypot(self.u, self.v) < SAME_BASELINE)
+
+    @property
+    def has_pattern(self) -> bool:
+        """Whether T_B can be told from T′."""
+        return self.pattern is not None or bool(self.element_patterns)
+
+    @property
+    def direction(self) -> tuple[float, float] | None:
+        """The unit vector along a linear far-field array; None for any other instrument."""
+        u, v = self.u[self.used], self.v[self.used]
+        length = np.hypot(u, v)
+        if self.geometry == "focused" or length.max(initial=0) < SAME_BASELINE:
+            return None
+        longest = np.argmax(length)
+        cosine, sine = u[longest] / length[longest], v[longest] / length[longest]
+        if np.abs(u * sine - v * cosine).max() > 0.01:
+            return None
+        sign = np.sign(cosine if abs(cosine) > 1e-9 else sine)
+        return float(sign * cosine) + 0.0, float(sign * sine) + 0.0
+
+    @property
+    def relative_bandwidth(self) -> float:
+        """B / f₀, which sets the fringe washing; zero unless both are known."""
+        return (self.bandwidth_hz or 0) / self.frequency_hz if self.frequency_hz else 0.0
 
     @property
     def wavelength_m(self) -> float:

@@ -1,0 +1,129 @@
+"""The response to uniform scenes, which is subtracted so that only contrast is imaged."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+from scipy.special import j0, j1, roots_legendre
+
+from recon.errors import DataError
+from recon.focused import horn_patterns, horn_positions, horn_view
+from recon.kernel import kernel_blocks
+from recon.patterns import Pattern
+from recon.visibilities import Visibilities
+
+# The response holds no fringe faster than one turn a wavelength, so a spline this fine follows it.
+_SPLINE_STEP = 1 / 16
+_PANEL = roots_legendre(24)
+
+
+def uniform_response(vis: Visibilities) -> NDArray[np.complex128]:
+    """Each sample's response to an endless ground, or a whole sky, at 1 K.
+
+    It is NaN for a flagged sample that has no position.
+    """
+    if not vis.has_pattern:
+        raise DataError("the response to a uniform scene needs a pattern: give beamwidth_deg")
+    band = vis.relative_bandwidth
+    if vis.geometry == "focused":
+        # Moving the pair along the arc only turns it about the scene's centre, which an endless
+        # ground hardly notices: what counts is the distance between the horns.
+        horns, patterns = horn_positions(vis) / vis.wavelength_m, horn_patterns(vis)
+        height = (vis.height_m or 0) / vis.wavelength_m
+        lengths = np.linalg.norm(horns[:, 0] - horns[:, 1], axis=1)
+        return _by_length(lengths, lambda length: _ground(length, height, patterns, band))
+    if vis.pattern is None or vis.element_patterns:
+        return _sky_by_element(vis)
+    pattern, linear = vis.pattern, vis.direction is not None
+    return _by_length(np.hypot(vis.u, vis.v), lambda length: _sky(length, pattern, band, linear))
+
+
+def remove_receiver_term(vis: Visibilities) -> Visibilities:
+    """The visibilities of T_B, from those of T_B − receiver_k."""
+    if not vis.receiver_k:
+        return vis
+    if not vis.has_pattern:
+        raise DataError("receiver_k needs an antenna pattern: give beamwidth_deg")
+    term = vis.receiver_k * uniform_response(vis) * ~vis.zero_baseline
+    return replace(vis, values=vis.values + term, receiver_k=None)
+
+
+def disc_response(
+    length: NDArray[np.float64], radius: float = 1.0, *, linear: bool = False
+) -> NDArray[np.float64]:
+    """The response to T′ = 1 within ``radius`` of the axis, at each baseline length."""
+    if linear:
+        return np.asarray(2 * radius * np.sinc(2 * radius * length))
+    phase = np.maximum(2 * np.pi * radius * length, 1e-12)
+    return np.asarray(2 * np.pi * radius**2 * j1(phase) / phase)
+
+
+def _by_length(
+    lengths: NDArray[np.float64], response: Callable[[float], complex]
+) -> NDArray[np.complex128]:
+    known = np.isfinite(lengths)
+    distinct, index = np.unique(lengths[known].round(5), return_inverse=True)
+    nodes = np.arange(-2, distinct.max(initial=0) / _SPLINE_STEP + 3) * _SPLINE_STEP
+    if len(distinct) <= len(nodes):
+        values = np.array([response(length) for length in distinct])
+    else:
+        values = CubicSpline(nodes, [response(abs(length)) for length in nodes])(distinct)
+    result = np.full(len(lengths), np.nan, dtype=complex)
+    result[known] = values[index]
+    return result
+
+
+def _polar_rule(length: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Angles from the axis to the horizon, and weights, fine enough for that baseline's fringes."""
+    panels = 6 + int(length / 4)
+    nodes, weights = _PANEL
+    width = np.pi / 2 / panels
+    theta = (np.arange(panels)[:, None] + (nodes + 1) / 2) * width
+    return theta.ravel(), np.tile(weights * width / 2, panels)
+
+
+def _sky(length: float, pattern: Pattern, band: float, linear: bool) -> float:
+    theta, weights = _polar_rule(length)
+    # Fringe washing is the mean over the band, across which the baseline's length changes.
+    detuning, shares = np.polynomial.legendre.leggauss(2 + int(3 * band * length))
+    phase = 2 * np.pi * length * np.outer(1 + band * detuning / 2, np.sin(theta))
+    weights = weights * pattern.power(theta) * (1 if linear else np.sin(theta))
+    return float(shares / 2 @ (np.cos(phase) if linear else j0(phase)) @ weights / weights.sum())
+
+
+def _sky_by_element(vis: Visibilities) -> NDArray[np.complex128]:
+    used = vis.select(vis.used)
+    longest = np.hypot(used.u, used.v).max(initial=0)
+    theta, weights = _polar_rule(longest)
+    if vis.direction:
+        around, weights = np.outer([1, -1], vis.direction), weights * np.cos(theta)
+    else:
+        turns = 32 + int(7 * longest)
+        phi = np.arange(turns) * 2 * np.pi / turns
+        around = np.column_stack([np.cos(phi), np.sin(phi)])
+        weights = weights * np.sin(2 * theta) * np.pi / turns
+    xi, eta = (np.outer(component, np.sin(theta)).ravel() for component in around.T)
+    weights = np.tile(weights, len(around))
+    result = np.full(len(vis), np.nan, dtype=complex)
+    result[vis.used] = np.concatenate([rows @ weights for rows in kernel_blocks(used, xi, eta)])
+    return result
+
+
+def _ground(length: float, height: float, patterns: tuple[Pattern, ...], band: float) -> complex:
+    """The exact integral over half the ground, with every distance in wavelengths."""
+    theta, weights = _polar_rule(length)
+    turns = 32 + int(4 * length)
+    phi = (np.arange(turns) + 0.5) * np.pi / turns
+    z = np.sqrt(height**2 - length**2 / 4)
+    rho = z * np.tan(theta)
+    horns = np.array([[length / 2, 0, z], [-length / 2, 0, z]])
+    x, y = np.outer(rho, np.cos(phi)).ravel(), np.outer(rho, np.sin(phi)).ravel()
+    ranges, angles = horn_view(horns, x, y)
+    delay = ranges[1] - ranges[0]
+    first, second = patterns
+    kernel = np.sqrt(first.power(angles[0]) * second.power(angles[1])) * np.sinc(band * delay)
+    kernel *= z / ranges.prod(axis=0) ** 1.5 / np.sqrt(first.solid_angle_sr * second.solid_angle_sr)
+    rings = 2 * np.pi * rho * z / np.cos(theta) ** 2 * weights
+    return complex(rings @ (kernel * np.exp(-2j * np.pi * delay)).reshape(-1, turns).mean(axis=1))

@@ -1,0 +1,101 @@
+"""The final map: the dusty map with its sampling errors iterated away.
+
+Steepest descent on P A*A φ = P y (Laursen and Skou 1998, eqs. 22 to 24), where y is the dusty map,
+P keeps the circle that holds the scene, and A*A is the convolution with the dusty beam. The window
+is in y alone: were it in the beam too, the iteration would undo it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from recon.contrast import known_background, remove_level
+from recon.density import nominal_spacing, sample_weights
+from recon.fourier import GridTransform
+from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
+from recon.maps import BrightnessMap
+from recon.options import ImagingOptions
+from recon.samples import Samples, hermitian_samples
+from recon.visibilities import Visibilities
+from recon.windows import window_weights
+
+Image = NDArray[np.float64]
+
+# The iteration stops when the residue map has fallen to this fraction of the dusty map, or after
+# this many steps. Further steps mostly fit noise and the far-field approximation's own error.
+_RESIDUE = 1e-3
+_STEPS = 20
+
+
+def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
+    window, weighting = options.window or "hamming", options.weighting or "density"
+    shown = map_grid(vis, options)
+    # The support is the scene's, however much of it is shown and however coarsely.
+    radius = scene_radius(vis)
+    grid = map_grid(vis, ImagingOptions())
+    if shown.radius == radius and shown.pixels >= 1.5 * nyquist_pixels(vis, radius):
+        grid = shown
+    # Around a known background the contrast is zero outside the support, as P assumes.
+    contrast = remove_level(vis, known_background(vis))
+    samples = hermitian_samples(contrast.vis)
+    weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
+    tapered = samples.values * window_weights(window, samples.length)
+    dusty = GridTransform(samples.u, samples.v, grid).to_pixels(weights * tapered).real
+    modified, residues = descend(
+        dusty * grid.inside, beam_convolution(samples, weights, grid), options
+    )
+    if grid != shown:
+        onto = grid.interpolator(shown)
+        # Dividing by the interpolated support keeps the rim from fading toward the zeros outside.
+        cover = onto @ grid.inside.ravel().astype(float)
+        modified = (onto @ modified.ravel() / np.where(cover > 0, cover, np.nan)).reshape(
+            shown.shape
+        )
+    modified[np.hypot(shown.xi, shown.eta) >= min(radius, shown.radius)] = np.nan
+    parameters = {
+        "window": window,
+        "weighting": weighting,
+        "iterations": len(residues) - 1,
+        "residue_history": residues,
+    }
+    return contrast.to_map(modified, shown.xi, shown.eta, parameters)
+
+
+def beam_convolution(
+    samples: Samples, weights: NDArray[np.float64], grid: PixelGrid
+) -> Callable[[Image], Image]:
+    """P A*A, by FFT on a grid twice as wide."""
+    lags = 2 * grid.pixels - 1
+    wide = PixelGrid(lags, lags * grid.step / 2, grid.direction)
+    beam = GridTransform(samples.u, samples.v, wide).to_pixels(weights).real * grid.cell
+    shape = [fft.next_fast_len(lags, real=True)] * len(grid.shape)
+    spectrum = fft.rfftn(beam, shape)
+    centre = (slice(grid.pixels - 1, lags),) * len(grid.shape)
+
+    def convolve(image: Image) -> Image:
+        return np.asarray(
+            fft.irfftn(fft.rfftn(image, shape) * spectrum, shape)[centre] * grid.inside
+        )
+
+    return convolve
+
+
+def descend(
+    dusty: Image, normal: Callable[[Image], Image], options: ImagingOptions
+) -> tuple[Image, list[float]]:
+    """The map, and the size of the residue map relative to the dusty map after each step."""
+    steps = options.iterations or _STEPS
+    scale = float(np.linalg.norm(dusty)) or 1.0
+    image = dusty.copy()
+    residue = dusty - normal(image)
+    history = [float(np.linalg.norm(residue)) / scale]
+    while len(history) <= steps and history[-1] > (1e-12 if options.iterations else _RESIDUE):
+        options.report(len(history) - 1, steps)
+        blurred = normal(residue)
+        relaxation = np.vdot(residue, residue) / np.vdot(residue, blurred)
+        image += relaxation * residue
+        residue -= relaxation * blurred
+        history.append(float(np.linalg.norm(residue)) / scale)
+    return image, history

@@ -1,0 +1,84 @@
+"""The hexagonal FFT (Camps et al. 1997), for samples on any lattice.
+
+With samples at k·U and pixels at m·U⁻ᵀ/n, uξ + vη = k·m/n. An ordinary n × n FFT, times the area
+of the lattice's cell, is then the exact inverse sum: nothing is interpolated.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from recon.contrast import Contrast, remove_level
+from recon.earth import subtract_earth
+from recon.errors import DataError
+from recon.lattice import Lattice, find_lattice
+from recon.maps import BrightnessMap
+from recon.options import ImagingOptions
+from recon.samples import hermitian_samples
+from recon.visibilities import Visibilities
+from recon.windows import window_weights
+
+
+def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
+    window, weighting = options.window or "hamming", options.weighting or "density"
+    lattice = find_lattice(vis)
+    if lattice is None:
+        raise DataError("hexfft needs samples on a lattice, and these are on none: try auto")
+    earth = None
+    if options.altitude_km is not None:
+        if len(lattice.basis) == 1 or vis.element_patterns:
+            raise DataError("altitude_km needs a 2-D array with one pattern for all its elements")
+        earth = subtract_earth(
+            vis, options.altitude_km, options.tilt_deg, options.sky_k, options.earth_k
+        )
+        contrast = Contrast(earth.residual, 0.0)
+    else:
+        # With no pattern, nothing is known of a uniform scene's shape, and the plain sum is given.
+        contrast = remove_level(vis) if vis.has_pattern else Contrast(vis, 0.0)
+    u, v = (lattice.indices(np.column_stack([vis.u, vis.v])) @ lattice.basis).T
+    samples = hermitian_samples(replace(contrast.vis, u=u, v=v))
+    indices = lattice.indices(samples.points)
+    weights = lattice.cell_area * window_weights(window, samples.length)
+    if weighting == "natural":
+        weights *= samples.precision / samples.precision.mean()
+    pixels = options.pixels or int(np.clip(fft.next_fast_len(3 * int(indices.max())), 128, 1024))
+    spectrum = np.zeros((pixels,) * len(lattice.basis), dtype=complex)
+    # Samples that collide on a small grid have the same phase at its pixels, so they just add.
+    np.add.at(spectrum, tuple(indices.T[::-1] % pixels), weights * samples.values)
+    modified = fft.fftshift(fft.ifftn(spectrum, norm="forward").real)
+    xi, eta = _folded_pixels(lattice, pixels, earth.centre if earth else (0.0, 0.0))
+    if options.fov_deg is not None:
+        modified[np.hypot(xi, eta) > np.sin(np.radians(options.fov_deg))] = np.nan
+    parameters = {
+        "window": window,
+        "weighting": weighting,
+        "lattice": lattice.kind,
+        "spacing": lattice.spacing,
+        "distinct_samples": len(samples),
+    }
+    if earth is None:
+        return contrast.to_map(modified, xi, eta, parameters)
+    modified += earth.modified(xi, eta)
+    return replace(
+        contrast.to_map(modified, xi, eta, parameters | earth.parameters),
+        alias_free=earth.alias_free(xi, eta, lattice.aliases),
+        remarks=earth.remarks,
+    )
+
+
+def _folded_pixels(
+    lattice: Lattice, pixels: int, centre: tuple[float, float]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Of each pixel's copies, the one nearest the centre."""
+    turns = fft.fftshift(fft.fftfreq(pixels))
+    position = np.stack(np.meshgrid(*[turns] * len(lattice.basis)), axis=-1) @ lattice.reciprocal
+    position -= centre
+    position -= np.rint(position @ lattice.basis.T) @ lattice.reciprocal
+    nearest = position.copy()
+    for alias in lattice.aliases:
+        moved = position - alias
+        closer = np.sum(moved**2, axis=-1) < np.sum(nearest**2, axis=-1) - 1e-12
+        nearest[closer] = moved[closer]
+    return nearest[..., 0] + centre[0], nearest[..., 1] + centre[1]

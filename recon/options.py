@@ -1,0 +1,85 @@
+"""What a user can ask of a reconstruction, whatever the method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf, isfinite
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recon.errors import DataError
+from recon.windows import WINDOWS
+
+WEIGHTINGS = ("density", "natural")
+
+Bound = float | NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class ImagingOptions:
+    """Settings for any method. None leaves the choice to the method, which records what it used."""
+
+    window: str | None = None
+    """``hamming``, ``blackman``, ``hann`` or ``none``."""
+    weighting: str | None = None
+    """``density`` weights a sample by the area it stands for, ``natural`` by its precision."""
+    pixels: int | None = None
+    """Pixels across the map."""
+    fov_deg: float | None = None
+    """Radius of the field to show."""
+    altitude_km: float | None = None
+    """With an altitude, ``hexfft`` first subtracts the sky and a uniform Earth."""
+    tilt_deg: float | None = None
+    sky_k: float | None = None
+    earth_k: float | None = None
+    weight: float | None = None
+    """The weight of the prior, in place of the one chosen from the data."""
+    iterations: int | None = None
+    """The most steps that an iterative method may take."""
+    lower_k: Bound | None = None
+    """A bound for the whole map, or an array of the map's shape."""
+    upper_k: Bound | None = None
+    prior_k: float | None = None
+    """The level that a regularised map is drawn toward."""
+    cutoff: float | None = None
+    """Singular values below this fraction of the largest count as zero."""
+    fit_offset: bool = False
+    """Fit one complex correlator offset, common to every sample but the zero baseline."""
+    memory_mb: float | None = None
+    """The most that a model's matrices may take."""
+    progress: Callable[[float, float], None] | None = field(default=None, repr=False)
+    """Called with the work done and the work in all. It may raise, to stop the work."""
+
+    def __post_init__(self) -> None:
+        for name, choices in (("window", tuple(WINDOWS)), ("weighting", WEIGHTINGS)):
+            if getattr(self, name) not in (None, *choices):
+                raise DataError(
+                    f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}"
+                )
+        for name, least in (("pixels", 2), ("iterations", 1)):
+            count = getattr(self, name)
+            if count is not None and not (isinstance(count, Integral) and int(count) >= least):
+                raise DataError(f"{name} must be a whole number, {least} or more, not {count}")
+        for name, most in (
+            ("fov_deg", 90),
+            ("cutoff", 1),
+            ("altitude_km", inf),
+            ("weight", inf),
+            ("memory_mb", inf),
+        ):
+            value = getattr(self, name)
+            if value is not None and not (0 < value <= most and isfinite(value)):
+                limit = f" and at most {most}" if isfinite(most) else ""
+                raise DataError(f"{name} must be above zero{limit}, not {value}")
+        for name in ("tilt_deg", "sky_k", "earth_k", "prior_k"):
+            value = getattr(self, name)
+            if value is not None and not isfinite(value):
+                raise DataError(f"{name} must be a finite number, not {value}")
+        if self.altitude_km is None and {self.tilt_deg, self.sky_k, self.earth_k} != {None}:
+            raise DataError("tilt_deg, sky_k and earth_k need altitude_km")
+
+    def report(self, done: float, total: float) -> None:
+        """Pass progress on, if anyone listens."""
+        if self.progress is not None:
+            self.progress(done, total)
