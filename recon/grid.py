@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from recon.density import nominal_spacing
+from recon.limits import check_pixels
 from recon.options import ImagingOptions
 from recon.visibilities import Visibilities
 
@@ -20,6 +21,9 @@ class PixelGrid:
     radius: float
     direction: tuple[float, float] | None = None
     """For a linear array, the unit vector that the one row of pixels lies along."""
+
+    def __post_init__(self) -> None:
+        check_pixels(self.shape)
 
     @property
     def step(self) -> float:

@@ -35,7 +35,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     # The support is the scene's, however much of it is shown and however coarsely.
     radius = scene_radius(vis)
     grid = map_grid(vis, ImagingOptions())
-    if shown.radius == radius and shown.pixels >= 1.5 * nyquist_pixels(vis, radius):
+    if shown.radius == radius and 1.5 * nyquist_pixels(vis, radius) <= shown.pixels <= 1024:
         grid = shown
     # Around a known background the contrast is zero outside the support, as P assumes.
     contrast = remove_level(vis, known_background(vis))

@@ -14,6 +14,7 @@ from recon.contrast import Contrast, remove_level
 from recon.earth import subtract_earth
 from recon.errors import DataError
 from recon.lattice import Lattice, find_lattice
+from recon.limits import check_pixels
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.samples import hermitian_samples
@@ -44,7 +45,9 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     if weighting == "natural":
         weights *= samples.precision / samples.precision.mean()
     pixels = options.pixels or int(np.clip(fft.next_fast_len(3 * int(indices.max())), 128, 1024))
-    spectrum = np.zeros((pixels,) * len(lattice.basis), dtype=complex)
+    shape = (pixels,) * len(lattice.basis)
+    check_pixels(shape)
+    spectrum = np.zeros(shape, dtype=complex)
     # Samples that collide on a small grid have the same phase at its pixels, so they just add.
     np.add.at(spectrum, tuple(indices.T[::-1] % pixels), weights * samples.values)
     modified = fft.fftshift(fft.ifftn(spectrum, norm="forward").real)

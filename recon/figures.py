@@ -1,0 +1,130 @@
+"""Pictures of maps. They need no display, and leave pyplot's state alone."""
+
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+
+from recon.atomic import replacing
+from recon.errors import DataError
+from recon.maps import BrightnessMap
+from recon.raster import rasterize
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_ALIAS_COLOUR = "#22c4e6"
+
+
+def save_map_figure(brightness: BrightnessMap, path: str | Path) -> None:
+    """Draw one map, with its remarks beneath it."""
+    title = ": ".join(filter(None, [Path(brightness.source).name, brightness.method]))
+    figure = _draw({title: brightness}, 6.4)
+    if brightness.remarks:
+        caption = textwrap.fill(" ".join(brightness.remarks), 115)
+        figure.supxlabel(caption, fontsize=7, parse_math=False)
+    _save(figure, path)
+
+
+def save_comparison(panels: Mapping[str, BrightnessMap], path: str | Path) -> None:
+    """Draw maps side by side under their titles, on one colour scale and the same axes."""
+    kinds = {(panel.tb.ndim, panel.unit, panel.quantity) for panel in panels.values()}
+    if len(kinds) != 1:
+        raise DataError("a comparison needs maps of one quantity, unit and number of dimensions")
+    _save(_draw(panels, 4.0), path)
+
+
+def _draw(panels: Mapping[str, BrightnessMap], inches: float) -> Figure:
+    maps = list(panels.values())
+    columns = min(len(maps), 4)
+    rows = -(-len(maps) // columns)
+    figure = Figure(figsize=(columns * inches + 1, rows * inches), layout="constrained")
+    axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for spare in axes[len(maps) :]:
+        spare.remove()
+    axes = axes[: len(maps)]
+    for panel, title in zip(axes, panels, strict=True):
+        panel.set_title(title, parse_math=False)
+    label = (
+        "brightness temperature" if maps[0].quantity == "brightness" else "modified brightness T′"
+    )
+    label += " (K)" if maps[0].unit == "K" else " (arbitrary units)"
+    if maps[0].tb.ndim == 1:
+        for panel, brightness in zip(axes, maps, strict=True):
+            _draw_profile(panel, brightness)
+        axes[0].set_ylabel(label)
+        return figure
+    ground = all(brightness.x_m is not None for brightness in maps)
+    scale = _colour_scale(maps)
+    images = [_draw_image(*pair, ground, scale) for pair in zip(axes, maps, strict=True)]
+    extents = np.array([image.get_extent() for image in images]).reshape(-1, 2, 2)
+    axes[0].set_xlim(extents[:, 0].min(), extents[:, 0].max())
+    axes[0].set_ylim(extents[:, 1].min(), extents[:, 1].max())
+    for panel in axes[::columns]:
+        panel.set_ylabel("y (m)" if ground else "η")
+    figure.colorbar(images[0], ax=list(axes), label=label, shrink=0.85, extend="both")
+    return figure
+
+
+def _colour_scale(maps: list[BrightnessMap]) -> Normalize:
+    """The range inside the field, since dividing by the pattern makes the rim of a sky map wild."""
+    shown = []
+    for brightness in maps:
+        finite = np.isfinite(brightness.tb)
+        trusted = finite & (np.hypot(brightness.xi, brightness.eta) < 0.8)
+        if brightness.alias_free is not None:
+            trusted &= brightness.alias_free
+        shown.append(
+            brightness.tb[
+                finite if brightness.quantity == "modified" or not trusted.any() else trusted
+            ]
+        )
+    values = np.concatenate(shown)
+    return Normalize(values.min(), values.max()) if len(values) else Normalize(0, 1)
+
+
+def _draw_image(
+    panel: Axes, brightness: BrightnessMap, ground: bool, scale: Normalize
+) -> AxesImage:
+    raster = rasterize(brightness, ground=ground)
+    image = panel.imshow(raster.tb, "inferno", scale, origin="lower", extent=raster.extent)
+    panel.set_xlabel("x (m)" if ground else "ξ")
+    free = raster.alias_free
+    if free is not None and free.any() and np.any(~free & np.isfinite(raster.tb)):
+        panel.contour(
+            free, [0.5], colors=_ALIAS_COLOUR, linewidths=0.9, origin="lower", extent=raster.extent
+        )
+        key = Line2D([], [], color=_ALIAS_COLOUR, label="alias-free field")
+        panel.legend(handles=[key], loc="upper right", fontsize=7)
+    return image
+
+
+def _draw_profile(panel: Axes, brightness: BrightnessMap) -> None:
+    along_xi = np.ptp(brightness.xi) >= np.ptp(brightness.eta)
+    position = brightness.xi if along_xi else brightness.eta
+    order = np.argsort(position)
+    position, tb = position[order], brightness.tb[order]
+    free = np.ones(len(tb), bool) if brightness.alias_free is None else brightness.alias_free[order]
+    panel.plot(position, np.where(free, tb, np.nan), color="C0")
+    if brightness.tb_sigma is not None:
+        sigma = brightness.tb_sigma[order]
+        panel.fill_between(position, tb - sigma, tb + sigma, where=free, alpha=0.25, label="±1 σ")
+    if not free.all():
+        # Aliased pixels are shown, but do not set the scale.
+        aliased = np.where(free, np.nan, tb)
+        panel.set_ylim(panel.get_ylim() if free.any() else None, auto=not free.any())
+        panel.plot(position, aliased, color="0.7", linewidth=0.8, label="aliased")
+    if panel.get_legend_handles_labels()[0]:
+        panel.legend(fontsize=7)
+    panel.set_xlabel("ξ" if along_xi else "η")
+
+
+def _save(figure: Figure, path: str | Path) -> None:
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise DataError(f"{path}: a picture's name must end in {', '.join(FIGURE_SUFFIXES)}")
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)

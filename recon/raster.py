@@ -1,0 +1,48 @@
+"""A map as a picture's even rows and columns, whatever grid its pixels lie on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from recon.maps import BrightnessMap
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Row 0 is at the bottom. NaN marks where the map has no pixel."""
+
+    tb: NDArray[np.float64]
+    alias_free: NDArray[np.bool_] | None
+    extent: tuple[float, float, float, float]
+    """Left, right, bottom and top edges."""
+
+
+def rasterize(brightness: BrightnessMap, *, ground: bool = False, side: int = 480) -> Raster:
+    """Show each point of a 2-D map in its nearest pixel's value, over (ξ, η) or (x_m, y_m)."""
+    x, y = brightness.xi, brightness.eta
+    if ground and brightness.x_m is not None and brightness.y_m is not None:
+        x, y = brightness.x_m, brightness.y_m
+    placed = np.isfinite(x) & np.isfinite(y)
+    points = np.column_stack([x[placed], y[placed]])
+    if len(points) < 4:
+        return Raster(np.full((1, 1), np.nan), None, (-1, 1, -1, 1))
+    tree = KDTree(points)
+    pitch = tree.query(points, k=[4])[0][:, 0]
+    tb = brightness.tb[placed]
+    seen = np.isfinite(tb) if np.isfinite(tb).any() else np.ones(len(tb), dtype=bool)
+    margin = np.median(pitch) / 2
+    (left, bottom), (right, top) = points[seen].min(0) - margin, points[seen].max(0) + margin
+    share = (np.arange(max(side, *x.shape)) + 0.5) / max(side, *x.shape)
+    centres = np.stack(
+        np.meshgrid(left + share * (right - left), bottom + share * (top - bottom)), -1
+    )
+    distance, nearest = tree.query(centres)
+    covered = distance <= 0.75 * pitch[nearest]
+    free = brightness.alias_free
+    return Raster(
+        np.where(covered, tb[nearest], np.nan),
+        None if free is None else covered & free[placed][nearest],
+        (left, right, bottom, top),
+    )
