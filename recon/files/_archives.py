@@ -45,6 +45,14 @@ class Archive:
     variables: dict[str, Variable] = field(default_factory=dict)
     attributes: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def own_format(self) -> str | None:
+        """The name of the format if sarad wrote this file."""
+        if "format" in self.variables and self.variables["format"].numeric:
+            return None
+        name = self.scalar("format")
+        return name if isinstance(name, str) and name.startswith("sarad") else None
+
     def variable(self, name: str) -> Variable:
         if name not in self.variables:
             hint = suggestion(name, self.variables) or f"; it holds {self.listing()}"

@@ -22,7 +22,7 @@ _WORDS = {
     "geometry": {"far": "far", "focused": "focused", "focussed": "focused"},
     "unit": {"k": "K", "kelvin": "K", "arbitrary": "arbitrary"},
 }
-_NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k")
+_NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k", "receiver_k")
 _KEYS = (*_WORDS, *_NUMBERS, "beamwidth_deg")
 _PATTERN_KEYS = ("pattern_angle_deg", "pattern_gain_db")
 _RESERVED = (*_KEYS, *_PATTERN_KEYS, "format", "format_version", "source", "notes_json")
@@ -71,9 +71,15 @@ def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str,
     """The fields that variables named as the keys set."""
     fields = dict(overridden)
     for key in _KEYS:
-        if _field_name(key) not in fields and (value := archive.scalar(key)) is not None:
-            with naming(archive.path):
-                fields[_field_name(key)] = _field(key, value)
+        try:
+            if _field_name(key) not in fields and (value := archive.scalar(key)) is not None:
+                with naming(archive.path):
+                    fields[_field_name(key)] = _field(key, value)
+        except DataError as error:
+            # In another tool's workspace, so common a word may well mean something else.
+            if archive.own_format or key not in (*_WORDS, "spacing"):
+                raise
+            warnings.warn(f"{error}; that variable is ignored", DataWarning, stacklevel=2)
     if "pattern" not in fields and _PATTERN_KEYS[0] in archive.variables:
         columns = [archive.numbers(key).ravel() for key in _PATTERN_KEYS]
         with naming(archive.path):

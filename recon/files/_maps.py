@@ -83,9 +83,7 @@ def is_map_file(path: str | Path) -> bool:
 
 
 def _holds_map(archive: Archive) -> bool:
-    return all(name in archive.variables for name in _REQUIRED) or (
-        archive.scalar("format") == MAP_FORMAT
-    )
+    return archive.own_format == MAP_FORMAT or all(n in archive.variables for n in _REQUIRED)
 
 
 def _archive_layers(archive: Archive) -> dict[str, NDArray[np.float64]]:

@@ -1,5 +1,6 @@
 """Import a correlation matrix with its antenna positions."""
 
+import math
 import re
 import warnings
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ class MatrixOptions:
     matrix_name: str | None = None
     """The variable that holds the matrix; found by its shape if not given."""
     positions_name: str | None = None
+    """One variable, or one for each coordinate, as in ``x,y``."""
     positions_in_metres: bool = False
     """Otherwise they are in wavelengths, unless the variable's name ends in ``_m``."""
     flip_sign: bool = False
@@ -78,19 +80,18 @@ def _choose(archive: Archive, options: MatrixOptions) -> tuple[str, str]:
                 f"{archive.path}: {options.matrix_name} is {shape}, not a square matrix"
             )
         matrices = [options.matrix_name]
-    lists = list(shapes) if options.positions_name is None else [options.positions_name]
+    if options.positions_name is not None:
+        lists = [options.positions_name]
+    else:
+        # A lone vector may be anything, such as gains, so it counts only if its name says so.
+        lists = [n for n, shape in shapes.items() if math.prod(shape) > max(shape, default=1)]
+        lists += [n for n in shapes if n not in lists and _names_positions(n)]
+        lists += [n for n in ("x,y", "x_m,y_m") if set(n.split(",")) <= set(shapes)]
     pairs = [
         (matrix, name)
         for matrix in matrices
         for name in lists
-        if name != matrix
-        and _fits(archive.variable(name).shape, archive.variable(matrix).shape[0])
-        # A lone vector may be anything, such as gains, or the x of an x and a y.
-        and (
-            options.positions_name is not None
-            or archive.variable(name).size > archive.variable(matrix).shape[0]
-            or _names_positions(name)
-        )
+        if name != matrix and _fits(archive, name, archive.variable(matrix).shape[0])
     ]
     if len(pairs) > 1:
         pairs = [p for p in pairs if _names_positions(p[1]) and not _names_positions(p[0])] or pairs
@@ -109,8 +110,11 @@ def _is_square(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1] > 1
 
 
-def _fits(shape: tuple[int, ...], count: int) -> bool:
-    return shape == (count,) or any(shape in ((count, k), (k, count)) for k in (1, 2, 3))
+def _fits(archive: Archive, names: str, count: int) -> bool:
+    shapes = [archive.variable(name.strip()).shape for name in names.split(",")]
+    widths = (1, 2, 3) if len(shapes) == 1 else (1,)
+    allowed = [(count,), *((count, k) for k in widths), *((k, count) for k in widths)]
+    return len(shapes) <= 3 and all(shape in allowed for shape in shapes)
 
 
 def _names_positions(name: str) -> bool:
@@ -119,8 +123,11 @@ def _names_positions(name: str) -> bool:
 
 def _positions(archive: Archive, name: str, count: int) -> NDArray[np.float64]:
     """x, y and z of each antenna. Complex numbers are x + iy."""
-    given = np.atleast_2d(archive.numbers(name, complex))
-    if given.shape[0] == given.shape[1]:
+    parts = [archive.numbers(part.strip(), complex) for part in name.split(",")]
+    given = (
+        np.atleast_2d(parts[0]) if len(parts) == 1 else np.column_stack([p.ravel() for p in parts])
+    )
+    if len(parts) == 1 and given.shape[0] == given.shape[1]:
         message = f"{name} is square, and is read as one row for each antenna"
         warnings.warn(f"{archive.path}: {message}", DataWarning, stacklevel=2)
     if given.shape[0] != count:

@@ -1,16 +1,19 @@
 """Tables of a measured antenna pattern."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from recon.errors import DataWarning
 from recon.files._formats import naming
 from recon.patterns import TabulatedPattern
 from recon.tables import Table, read_table
 
 _COLUMNS = {
-    "angle_deg": ("angle", "theta", "theta_deg", "deg", "degrees"),
+    "angle_deg": ("theta_deg", "deg", "degrees"),
+    "angle": ("theta",),
     "angle_rad": ("theta_rad",),
     "gain_db": ("db", "dbi", "gain_dbi", "power_db", "pattern_db", "level_db", "amplitude_db"),
     "power": ("gain_linear", "power_linear", "linear", "relative_power"),
@@ -22,7 +25,7 @@ _NULL_DB = -100.0
 
 def read_pattern(path: str | Path) -> TabulatedPattern:
     """Read gain against angle from the axis. The two sides of a cut are averaged in power."""
-    table = read_table(path, _COLUMNS, default_order=("angle_deg", "gain"))
+    table = read_table(path, _COLUMNS, default_order=("angle", "gain"))
     angle_deg, gain_db = _angle_deg(table), _gain_db(table)
     order = np.argsort(angle_deg, kind="stable")
     angle_deg, gain_db = angle_deg[order], gain_db[order]
@@ -42,6 +45,10 @@ def read_pattern(path: str | Path) -> TabulatedPattern:
     )
     high, low = np.fmax(one, other), np.fmin(one, other)
     mean_db = high + 10 * np.log10((1 + 10 ** ((low - high) / 10)) / 2)
+    if (excess_db := mean_db.max() - mean_db[0]) > 3:
+        peak = f"the gain at {folded[mean_db.argmax()]:g}° is {excess_db:.1f} dB above that at 0°"
+        message = f"{path}: {peak}; angles must be measured from the antenna's axis"
+        warnings.warn(message, DataWarning, stacklevel=2)
     with naming(path):
         return TabulatedPattern(tuple(folded.tolist()), tuple(mean_db.tolist()))
 
@@ -49,6 +56,12 @@ def read_pattern(path: str | Path) -> TabulatedPattern:
 def _angle_deg(table: Table) -> NDArray[np.float64]:
     if table.has("angle_deg"):
         angle_deg = table.numbers("angle_deg", allow_empty=False)
+    elif table.has("angle"):
+        angle_deg = table.numbers("angle", allow_empty=False)
+        if np.abs(angle_deg).max() < 6.3:
+            raise table.header_error(
+                "the angle could be in radians; name it angle_deg or angle_rad"
+            )
     elif table.has("angle_rad"):
         angle_deg = np.degrees(table.numbers("angle_rad", allow_empty=False))
     else:

@@ -1,5 +1,6 @@
 """Antenna lists and baseline plans: pairs of coordinates, in wavelengths or metres."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -66,6 +67,11 @@ def warn_unless_flat(path: str | Path, z: NDArray[np.float64]) -> None:
 def _points(table: Table, x: str, y: str, frequency_hz: float | None) -> NDArray[np.float64]:
     if not all(table.has(name) or table.has(f"{name}_m") for name in (x, y)):
         raise table.header_error(f"needs the columns {x}, {y} (wavelengths) or {x}_m, {y}_m")
+    remarks = " ".join(table.comments).lower()
+    unstated = table.has(x) and not any(key in table.keys for key in _UNIT_KEYS)
+    if unstated and re.search(r"\bin (metres|meters|m)\b", remarks) and "wavelength" not in remarks:
+        message = f"read as wavelengths, though a comment says metres; for those, use {x}_m, {y}_m"
+        warnings.warn(f"{table.path}: {message}", DataWarning, stacklevel=2)
     return np.column_stack([_length(table, name, frequency_hz) for name in (x, y)])
 
 

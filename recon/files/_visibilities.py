@@ -85,7 +85,7 @@ def read_visibilities(
             _check_format(archive)
             fields = archive_fields(archive, overridden)
             samples = _ArchiveSamples(archive)
-            if not names_matrix and (samples.has("u") or samples.has("u_m")):
+            if samples.are_present and not names_matrix:
                 columns = _sample_columns(samples, fields.get("frequency_hz"))
             else:
                 columns = matrix_columns(archive, options, fields.get("frequency_hz"))
@@ -99,6 +99,9 @@ def read_visibilities(
 def write_visibilities(vis: Visibilities, path: str | Path) -> None:
     """Write a .csv, .npz or .mat file that reads back the same."""
     suffix = output_suffix(path, VISIBILITY_SUFFIXES, "visibilities")
+    if vis.element_patterns:
+        message = f"{path} does not hold the elements' own patterns; give them again when imaging"
+        warnings.warn(message, DataWarning, stacklevel=2)
     columns: dict[str, Any] = {"u": vis.u, "v": vis.v}
     if suffix == ".csv":
         columns |= {"re": vis.values.real, "im": vis.values.imag}
@@ -116,8 +119,10 @@ def write_visibilities(vis: Visibilities, path: str | Path) -> None:
 
 
 def _check_format(archive: Archive) -> None:
-    name = archive.scalar("format")
-    if isinstance(name, str) and name.startswith("sarad") and name != VISIBILITY_FORMAT:
+    name = archive.own_format
+    if name is None:
+        return
+    if name != VISIBILITY_FORMAT:
         raise DataError(f"{archive.path} is a {name} file, not visibilities")
     check_version(archive.path, VISIBILITY_FORMAT, archive.scalar("format_version"))
 
@@ -138,8 +143,12 @@ class _ArchiveSamples:
             for spelling in (*others, column)
             if spelling in found
         }
-        if "V" in archive.variables and self._names["v"] != "V" and not self.has("re"):
+        if "V" in archive.variables and self._names["v"] != "V":
             self._names.setdefault("vis", "V")
+
+    @property
+    def are_present(self) -> bool:
+        return any(map(self.has, ("u", "u_m"))) and any(map(self.has, ("re", "vis", "amplitude")))
 
     def has(self, name: str) -> bool:
         return name in self._names
@@ -153,11 +162,11 @@ class _ArchiveSamples:
     def flags(self, name: str) -> NDArray[np.bool_]:
         return np.asarray(np.nan_to_num(self.numbers(name)) != 0)
 
-    def text(self, name: str) -> list[str]:
-        raise DataError(f"{self.path}: {name} must hold whole numbers")
+    def place(self, row: int) -> str:
+        return f"sample {row + 1}"
 
     def error(self, row: int, cause: str) -> DataError:
-        return DataError(f"{self.path}, sample {row + 1}: {cause}")
+        return DataError(f"{self.path}, {self.place(row)}: {cause}")
 
     def header_error(self, cause: str) -> DataError:
         return DataError(f"{self.path}: {cause} (it holds {self._archive.listing()})")
@@ -201,9 +210,8 @@ def _sample_columns(source: Table | _ArchiveSamples, frequency_hz: float | None)
         if flag.all():
             raise DataError(f"{source.path}: every sample is empty, NaN or flagged")
         cause = f"{empty.sum()} of {len(flag)} samples are empty or NaN, and are flagged"
-        first = source.error(int(empty.argmax()), f"the first of them is here: {cause}")
-        where = str(first).removeprefix(f"{source.path}, ").partition(":")[0]
-        warnings.warn(f"{source.path}: {cause} (first at {where})", DataWarning, stacklevel=3)
+        where = source.place(int(empty.argmax()))
+        warnings.warn(f"{source.path}: {cause} (first at {where})", DataWarning, stacklevel=2)
     if "sigma" in columns:
         _refuse(source.error, (columns["sigma"] <= 0) & ~flag, "sigma must be above zero")
     return columns | _antennas(source, flag)

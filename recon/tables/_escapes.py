@@ -3,8 +3,8 @@
 import json
 import re
 
-_FORMULA_AFTER_SEPARATOR = re.compile(r"[,;]\s*[=+\-@]")
-_SPLITS_A_CELL = re.compile(r"[;']|,(?=\s*[=+\-@\\])")
+_FORMULA_AFTER_SEPARATOR = re.compile(r'[,;][\s"]*[=+\-@]')
+_NEEDS_A_CODE = re.compile(r"[;'\x7f]|,(?=\s*[=+\-@]|$)")
 
 
 def escape_value(text: str) -> str:
@@ -13,7 +13,7 @@ def escape_value(text: str) -> str:
         text.isprintable()
         and text == text.strip(" ,;")
         and not text.startswith('"')
-        and not re.search(r'[,;]\s*"', text)
+        and not re.search(r'[,;]"', text)
         and not _FORMULA_AFTER_SEPARATOR.search(text)
     )
     return text if plain else f'"{_escaped(text)}"'
@@ -34,7 +34,11 @@ def escape_cell(text: str) -> str:
         and not re.search(r'[;"]| [#%]', text)
         and not _FORMULA_AFTER_SEPARATOR.search(text)
     )
-    cell = text if plain else "'" + re.sub(r"^ | $| (?=[#%])", _code, _escaped(text))
+    if plain:
+        cell = text
+    else:
+        unquoted = "\\u0022".join(map(_escaped, text.split('"')))
+        cell = "'" + re.sub(r" (?=[#%]|$)", _code, unquoted)
     return f'"{cell}"' if "," in cell else cell
 
 
@@ -43,11 +47,8 @@ def unescape_cell(text: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    characters = (
-        "\\u0022" if c == '"' else json.dumps(c, ensure_ascii=not c.isprintable())[1:-1]
-        for c in text
-    )
-    return _SPLITS_A_CELL.sub(_code, "".join(characters).replace("\x7f", "\\u007f"))
+    characters = (json.dumps(c, ensure_ascii=not c.isprintable())[1:-1] for c in text)
+    return _NEEDS_A_CODE.sub(_code, "".join(characters))
 
 
 def _code(match: re.Match[str]) -> str:

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from recon.errors import DataError, DataWarning
 from recon.limits import check_pixels
 from recon.tables._cells import cell_blocks, filled_cells, numeric_separator
+from recon.tables._numbers import is_number
 from recon.tables._sheet import Sheet
-from recon.tables._text import Text, read_text
-
-_MOST_TITLES = 200
+from recon.tables._text import MOST_TITLES, Text, read_text
 
 
 class Grid(Sheet):
@@ -36,7 +35,7 @@ class Grid(Sheet):
 def read_grid(path: str | Path, *, allow_empty: bool = False) -> Grid:
     """Read a grid as people save it. With ``allow_empty``, an empty cell is NaN."""
     text = read_text(path)
-    rows = text.rows[:_MOST_TITLES]
+    rows = text.rows[:MOST_TITLES]
     for first, row in enumerate(rows):
         separator = numeric_separator(row)
         if separator is None:
@@ -44,7 +43,10 @@ def read_grid(path: str | Path, *, allow_empty: bool = False) -> Grid:
         cells = filled_cells(row, separator)
         if len(cells) == 1 and len(filled_cells(rows[-1], numeric_separator(rows[-1]) or " ")) > 1:
             continue  # A title that is a number, such as a year.
-        text.drop_titles(first)
+        above = filled_cells(rows[first - 1], separator) if first else []
+        # A first row with faulty cells must be refused, not dropped as a title.
+        faulty = len(above) == len(cells) and any(map(is_number, above))
+        text.drop_titles(first - faulty)
         if len(cells) >= 8 and cells == [str(column) for column in range(len(cells))]:
             message = "counts 0, 1, 2, ... and is read as data; delete it if it labels the columns"
             warnings.warn(f"{path}, line {text.lines[0]}: {message}", DataWarning, stacklevel=2)

@@ -41,10 +41,12 @@ def plain_name(name: str) -> str:
 
 def closest_name(name: str, known: Iterable[str]) -> str | None:
     """The known name that ``name`` most likely stands for: mistyped, or with another unit."""
-    names = list(known)
+    names = list(known) if name else []
     close = difflib.get_close_matches(name[:80], names, n=1, cutoff=0.75)
     close += [k for k in names if name.startswith(f"{k}_") and len(name) - len(k) <= 4]
     close += [k for k in names if k.rpartition("_")[0] == name or sorted(k) == sorted(name)]
+    stem = name.partition("_")[0]
+    close += [k for k in names if len(stem) >= 4 and k.startswith(stem) and len(name) < len(k)]
     return close[0] if close else None
 
 

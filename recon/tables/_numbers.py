@@ -1,11 +1,13 @@
 """Numbers as people and their programs spell them."""
 
 import re
+import unicodedata
 
 _MISSING = frozenset(
     ("", "-", "--", "na", "n/a", "<na>", "null", "none", "#n/a", "#num!", "#div/0!", "#value!")
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", ",": ".", "d": "e"})
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 
 GROUPED = {
     mark: re.compile(rf"^[^\S\n]*[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}[^\S\n]*$", re.MULTILINE)
@@ -48,9 +50,11 @@ def is_number(cell: str) -> bool:
 
 
 def _plain(cell: str) -> str | None:
-    text = cell.strip().lower()
+    text = unicodedata.normalize("NFKC", cell).strip().lower()
     if text in _MISSING:
         return None
-    if "_" in text or text.endswith(","):
+    if "_" in text or text.endswith(",") or re.search("[⁰¹²³⁴-⁹]", cell):
         raise ValueError(cell)
+    if grouped := _THOUSANDS.fullmatch(text):  # With a decimal mark too, there is no doubt.
+        text = text.replace(grouped[1], "")
     return text.removeprefix("'").translate(_PLAIN)

@@ -23,9 +23,15 @@ class Sheet:
         """The ``# key = value`` lines, with the keys in lower case."""
         self.lines: NDArray[np.int64] = np.array(text.lines, dtype=np.int64)
         """The line of the file that each row stands on."""
+        self.comments: list[str] = list(text.comments.values())
+        """The titles, and the comments that are not keys."""
         self._text = Text(text.path, keys=text.keys)
         self._separator = separator
         self._runs = runs
+
+    def place(self, row: int) -> str:
+        """Where a row stands, for a message."""
+        return f"line {self.lines[row]}"
 
     def error(self, row: int, cause: str) -> DataError:
         """An error to raise, which names the file and the line of a row."""
@@ -78,10 +84,10 @@ class Sheet:
                 raise fail(run.count("\n", 0, match.start()), _doubt(match[0], mark))
         if "_" not in run and ",\n" not in run:
             with suppress(ValueError):
-                quick = run.replace(",", ".").replace("i\n", "j\n").split("\n")
+                quick = run.replace(",", ".")
                 if kind is complex:
-                    quick[-1] = str(parse_complex(quick[-1]))
-                return np.fromiter(map(kind, quick), kind, len(quick))
+                    quick = f"{quick}\n".replace("i\n", "j\n")[:-1]
+                return np.array([kind(cell or "nan") for cell in quick.split("\n")])
         cells = run.split("\n")
         values: NDArray[Any] = np.empty(len(cells), kind)
         parse = parse_complex if kind is complex else parse_real

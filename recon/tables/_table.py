@@ -1,5 +1,6 @@
 """Tables with named columns."""
 
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.errors import DataError
+from recon.errors import DataError, DataWarning
 from recon.tables._cells import cell_blocks
 from recon.tables._escapes import unescape_cell
 from recon.tables._header import Header, missing_columns, take_header
@@ -28,6 +29,7 @@ class Table(Sheet):
                 blocks[name].append("\n".join(cells[place::width]))
         self._columns = {name: "\n".join(blocks.pop(name)) for name in header.places}
         self._header = header
+        self._unsaid = list(header.hints)
         super().__init__(text, header.separator, list(self._columns.values()))
 
     def __len__(self) -> int:
@@ -61,6 +63,12 @@ class Table(Sheet):
     def _column(self, name: str) -> str:
         if name not in self._columns:
             raise self.header_error(f"no column {name}")
+        # Held back until now, because a caller that lacks a column puts them in its error.
+        while self._unsaid:
+            cause = f"a column is not known and is ignored; {self._unsaid.pop(0)}"
+            warnings.warn(
+                f"{self.path}, line {self._header.line}: {cause}", DataWarning, stacklevel=3
+            )
         return self._columns[name]
 
     def _numbers(self, name: str, run: str, kind: type, allow_empty: bool) -> NDArray[Any]:

@@ -11,8 +11,11 @@ from recon.errors import DataError
 from recon.tables._escapes import unescape_value
 from recon.tables.kinds import file_kind, wide_encoding
 
-PADDING = " \t,;\f\v\xa0\ufeff"
-_NOT_A_ROW_START = frozenset(PADDING + '#%"')
+MOST_TITLES = 200
+"""How many lines, other than comments, may stand above the data."""
+
+_PADDING = " \t,;\f\v\xa0\ufeff"
+_NOT_A_ROW_START = frozenset(_PADDING + '#%"`')
 _KEY = re.compile(
     r"(?P<key>[^\W\d][\w.\-]*(?: [\w.\-()\[\]]+){0,3})[\s,;]*(?P<sign>[=:])[\s,;]*(?P<value>.*)"
 )
@@ -37,7 +40,7 @@ class Text:
 
     def take_key(self, line: int, text: str) -> bool:
         """Record a line if it reads ``key = value`` or ``key: value``."""
-        match = _KEY.fullmatch(text.strip(PADDING))
+        match = _KEY.fullmatch(text.strip(_PADDING))
         if match is None or (match["sign"] == ":" and " " in match["key"]):
             return False
         values = self.keys.setdefault(match["key"].lower(), {})
@@ -49,6 +52,7 @@ class Text:
         for line, row in zip(self.lines[:count], self.rows[:count], strict=True):
             if "=" in row and not row.lower().lstrip('"').startswith("sep="):
                 self.take_key(line, _unquoted(row))
+            self.comments[line] = row
         del self.rows[:count], self.lines[:count]
 
 
@@ -63,12 +67,12 @@ def read_text(path: str | Path) -> Text:
             continue
         if line[0] in _NOT_A_ROW_START:
             line = line.lstrip("\ufeff")
-            start = line.lstrip(PADDING + '"')
-            if not start:
+            start = line.lstrip(_PADDING + '"')
+            if not start or start.startswith("```"):
                 continue
             if _is_comment(line):
                 comment = _unquoted(line.strip()) if line.lstrip().startswith('"') else line
-                comment = comment.lstrip(PADDING + "#%")
+                comment = comment.lstrip(_PADDING + "#%")
                 if not text.take_key(number, comment):
                     text.comments[number] = comment
                 continue
