@@ -12,8 +12,7 @@ MAX_LINE_CHARACTERS = 1_000_000
 MAX_SAMPLES = 10_000_000
 """Visibility samples, and lines of any text file."""
 MAX_ANTENNAS = 4096
-MAX_PIXELS_PER_SIDE = 4096
-MAX_PIXELS = MAX_PIXELS_PER_SIDE**2
+MAX_PIXELS = 4096**2
 
 
 def check_file(path: str | Path) -> None:

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.spatial import KDTree
 
 from recon.errors import DataError, DataWarning
 from recon.files import MatrixOptions, read_visibilities
@@ -152,9 +153,17 @@ def test_smos_matrix_holds_the_tables_samples(smos):
         np.testing.assert_allclose(*(getattr(vis, name) for vis in smos), rtol=1e-8, atol=1e-12)
 
 
-def test_smos_matrix_gives_the_tables_map(smos):
-    imported, table = (reconstruct(vis) for vis in smos)
+@pytest.mark.parametrize("method", ["auto", "nufft"])
+def test_smos_matrix_gives_the_tables_map(smos, method):
+    imported, table = (reconstruct(vis, method) for vis in smos)
     assert np.nanstd(table.tb) > 10
+    # Pixels are paired by direction, since a lattice has several bases to order them by.
+    directions = [np.column_stack([m.xi.ravel(), m.eta.ravel()]) for m in (imported, table)]
+    distance, nearest = KDTree(directions[0]).query(directions[1])
+    # A pixel on the edge of the hexagon may be placed on either of two opposite sides.
+    paired = distance < 1e-7
+    assert paired.mean() > 0.98
     # The table keeps nine digits.
-    np.testing.assert_allclose(imported.tb, table.tb, atol=1e-3)
-    np.testing.assert_allclose([imported.xi, imported.eta], [table.xi, table.eta], atol=1e-7)
+    np.testing.assert_allclose(
+        imported.tb.ravel()[nearest][paired], table.tb.ravel()[paired], atol=1e-4
+    )
