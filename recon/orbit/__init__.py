@@ -1,0 +1,1 @@
+"""Joint inversion of all the snapshots of an orbit, after Dunitz et al. (2023)."""

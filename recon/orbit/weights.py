@@ -1,0 +1,125 @@
+"""Choose the penalty's weights from the data, pooled over a sample of the orbital frequencies.
+
+Maximising the marginal likelihood gives the noise variance and the ratios between the terms'
+weights. Like cross-validation it smooths too little, since it takes the penalty for the true
+spectrum of the scene. So all the weights are then raised together until the residual is as large
+as that noise, which is Morozov's discrepancy principle.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+from scipy.optimize import brentq
+
+from recon.orbit.geometry import Floats
+from recon.orbit.patterns import Complexes
+from recon.orbit.problem import Problem
+
+_RANGE = (1e-11, 1e4)
+"""Limits of a penalty's size, relative to that of GᴴG. Below them, rounding would take over."""
+_MOST_RAISED = float(np.log(1e3))
+_MODEL_ERROR = 0.005
+"""The least noise assumed, relative to the signal. Part of the splines' own error looks like a
+scene and leaves no residual, so data with no noise would otherwise get no smoothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The normal equations of some frequencies, each standing for a number of its neighbours."""
+
+    frequencies: NDArray[np.int64]
+    counts: Floats
+    normal: list[Complexes]
+    right: Complexes
+    power: Floats
+    """‖V̂‖² of each."""
+    rows: int
+    presence: float = 1.0
+    """The part of the period for which there are data."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Totals over all frequencies, for one choice of weights."""
+
+    parameters: Floats
+    """The effective number of fitted parameters of each term."""
+    roughness: Floats
+    """αᴴΓα of each term, before its weight."""
+    noise_variance: float
+
+
+def sample_frequencies(problem: Problem, count: int) -> tuple[NDArray[np.int64], Floats]:
+    """Frequencies and how many each stands for. Low ones, which hold most power, lie closer."""
+    total = problem.frequencies
+    edges = np.arange(total + 1)
+    if total > count:
+        edges = np.unique(np.rint(total * np.linspace(0, 1, count + 1) ** 1.5).astype(np.int64))
+    return (edges[:-1] + edges[1:] - 1) // 2, np.add.reduceat(problem.multiplicity, edges[:-1])
+
+
+def assess(problem: Problem, sample: Sample, weights: Floats) -> Fit:
+    terms, size = len(weights), len(problem.kernel.splines)
+    parameters, roughness, misfit = np.zeros(terms), np.zeros(terms), 0.0
+    for index, count in enumerate(sample.counts):
+        factor, energies, residual = _solve(problem, sample, index, weights)
+        inverse = lapack.zpotri(factor, overwrite_c=True)[0].real.reshape(terms, size, terms, size)
+        penalty = problem.roughness(sample.frequencies[index])
+        # Only the upper triangle of the inverse is filled.
+        traces = np.einsum("cmcn,mn->c", inverse, np.triu(penalty) + np.triu(penalty, 1))
+        parameters += count * (size - weights * traces)
+        roughness += count * energies
+        misfit += count * residual
+    parameters = np.maximum(parameters, 1e-9) * sample.presence
+    freedom = max(sample.presence * sample.rows * sample.counts.sum() - parameters.sum(), 1)
+    return Fit(parameters, roughness, max(misfit, 0) / freedom)
+
+
+def choose_weights(problem: Problem, sample: Sample, noise_variance: float | None = None) -> Floats:
+    """One weight a term. The noise is found from the sample unless it is given."""
+    terms = len(problem.kernel.basis)
+    diagonal = np.diagonal(sample.normal[0]).real.reshape(terms, -1)
+    unit = diagonal.sum(axis=1) / np.trace(problem.roughness(sample.frequencies[-1]))
+    mean_square = np.average(sample.power, weights=sample.counts) / (sample.rows * sample.presence)
+    wanted, floor = 1e-3 * unit, _MODEL_ERROR**2 * mean_square
+    for _ in range(30):
+        # MacKay's fixed point of the marginal likelihood.
+        weights = wanted
+        fit = assess(problem, sample, weights)
+        variance = max(floor, fit.noise_variance if noise_variance is None else noise_variance)
+        wanted = variance * fit.parameters / np.maximum(fit.roughness, 1e-200)
+        wanted = np.clip(wanted, _RANGE[0] * unit, _RANGE[1] * unit)
+        if np.allclose(weights, wanted, rtol=0.03, atol=0):
+            break
+
+    @cache
+    def misfit(log_factor: float) -> float:
+        raised = weights * np.exp(log_factor)
+        residuals = [_solve(problem, sample, k, raised)[2] for k in range(len(sample.counts))]
+        return float(sample.counts @ residuals)
+
+    # Each fitted parameter has taken one noise variance out of the residual.
+    target = misfit(0.0) + variance * fit.parameters.sum()
+    if misfit(_MOST_RAISED) <= target:
+        return np.asarray(weights * np.exp(_MOST_RAISED))
+    log_factor = brentq(lambda value: misfit(value) - target, 0.0, _MOST_RAISED, xtol=0.03)
+    return np.asarray(weights * np.exp(log_factor))
+
+
+def _solve(
+    problem: Problem, sample: Sample, index: int, weights: Floats
+) -> tuple[Complexes, Floats, float]:
+    """One frequency's Cholesky factor, the roughness of each term, and the squared residual."""
+    frequency, right = sample.frequencies[index], sample.right[index]
+    factor = problem.factorise(sample.normal[index], frequency, weights)
+    solution = lapack.zpotrs(factor, right)[0]
+    by_term = solution.reshape(len(weights), -1)
+    energies = np.vecdot(by_term, by_term @ problem.roughness(frequency)).real
+    return (
+        factor,
+        energies,
+        sample.power[index] - np.vdot(right, solution).real - weights @ energies,
+    )

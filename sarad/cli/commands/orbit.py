@@ -1,0 +1,197 @@
+"""``sarad orbit``: the joint inversion of an orbit, and the fit of its incidence-angle bases."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from sarad.cli.output import progress_bar
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(orbit)
+
+
+def orbit(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="INPUT",
+            help="Observations; an earlier result, to show at other angles; or a table of looks.",
+        ),
+    ],
+    output: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Maps (.h5), a basis (.csv) or a picture (.png .pdf .svg); may be repeated. "
+            "Maps get a .png beside them unless a picture is named.",
+        ),
+    ] = None,
+    incidence_deg: Annotated[
+        list[float] | None,
+        Option(metavar="DEG", help="Also give the brightness at this angle; may be repeated."),
+    ] = None,
+    basis: Annotated[
+        str | None,
+        Option(
+            metavar="B",
+            help="smooth, or a file from --fit-basis.  [default: the input's own, or smooth]",
+        ),
+    ] = None,
+    terms: Annotated[int | None, Option(metavar="C", help="Terms of the basis to use.")] = None,
+    penalty: Annotated[str, Option(metavar="P", help="gradient or tikhonov.")] = "gradient",
+    weight: Annotated[
+        list[float] | None,
+        Option(metavar="X", help="The penalty's weight, if not from the data; or one a term."),
+    ] = None,
+    splines: Annotated[
+        int | None, Option(metavar="L", help="Across the track.  [default: by the array's width]")
+    ] = None,
+    half_width_km: Annotated[
+        float | None, Option(metavar="KM", help="Of the maps.  [default: 1.5 × the altitude]")
+    ] = None,
+    pixel_km: Annotated[
+        float | None, Option(metavar="KM", help="Across the track.  [default: the step along it]")
+    ] = None,
+    element_patterns: Annotated[
+        Path | None, Option(metavar="FILE", help="A pattern for each element, not the input's.")
+    ] = None,
+    iterations: Annotated[
+        int, Option(metavar="N", help="The most steps to take for ends and gaps.")
+    ] = 300,
+    memory_gb: Annotated[
+        float | None, Option(metavar="GB", help="The most to use.  [default: what is free]")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="State the size and the memory, and stop.")
+    ] = False,
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Processes.  [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    fit_basis: Annotated[
+        bool,
+        Option(
+            "--fit-basis",
+            help="Fit both bases to a table of looks, and test the residuals. "
+            "-o saves the one that --basis names: pca (the default) or smooth.",
+        ),
+    ] = False,
+    pol: Annotated[
+        str | None, Option(metavar="H|V|I", help="--fit-basis: the polarisation.  [default: H]")
+    ] = None,
+    bin_deg: Annotated[
+        float, Option(metavar="DEG", help="--fit-basis: width of the incidence bins.")
+    ] = 2.5,
+    as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
+) -> None:
+    """Invert all the snapshots of an orbit together, or fit its incidence-angle bases."""
+    from dataclasses import replace
+
+    from recon.errors import DataError
+    from recon.figures import FIGURE_SUFFIXES
+    from recon.orbit.files import HDF5_SUFFIXES, is_orbit_map, read_observations, read_orbit_map
+    from recon.orbit.maps import check_incidence
+    from recon.orbit.plan import plan_inversion
+    from recon.orbit.settings import Settings
+    from recon.tables.kinds import file_kind
+    from sarad import orbit as orbits
+    from sarad.parallel import local_cores
+
+    outputs = list(output or ())
+    if fit_basis:
+        _fit_basis(source, outputs, basis or "pca", terms, pol, bin_deg, as_json)
+        return
+    if file_kind(source) == "text":
+        raise DataError(f"{source} is text, not observations; for a table of looks add --fit-basis")
+    if not outputs and not dry_run:
+        raise DataError("name a file to write, with -o")
+    if outputs and not any(path.suffix.lower() in FIGURE_SUFFIXES for path in outputs):
+        outputs.append(outputs[0].parent / f"{outputs[0].stem}.png")
+    orbits.check_outputs(outputs, HDF5_SUFFIXES + FIGURE_SUFFIXES, [source])
+    angles = [check_incidence(angle) for angle in incidence_deg or ()]
+
+    if is_orbit_map(source):
+        found = read_orbit_map(source)
+    else:
+        observations = read_observations(source)
+        if element_patterns is not None:
+            patterns = orbits.read_patterns_by_element(
+                element_patterns, len(observations.positions)
+            )
+            observations = replace(observations, patterns=patterns)
+        settings = Settings(
+            basis=orbits.choose_basis(basis, terms, observations.basis),
+            splines=splines,
+            penalty=penalty,  # type: ignore[arg-type]
+            weights=tuple(weight) if weight else None,
+            half_width_km=half_width_km,
+            pixel_km=pixel_km,
+            iterations=iterations,
+            memory_gb=memory_gb,
+        )
+        if dry_run:
+            print(plan_inversion(observations, settings, workers or local_cores()).describe())
+            return
+        with progress_bar("inverting") as progress:
+            found = orbits.invert_orbit(
+                observations,
+                settings,
+                workers=workers,
+                scheduler=scheduler,
+                announce=lambda plan: print(plan, file=sys.stderr if as_json else None, flush=True),
+                progress=progress,
+            )
+    for path in () if dry_run else outputs:
+        orbits.save_orbit_map(found, path, angles)
+    if as_json:
+        print(json.dumps({**found.settings, "outputs": list(map(str, outputs))}, indent=2))
+        return
+    if "residual_k" in found.settings:
+        facts = found.settings
+        weights = ", ".join(f"{value:.3g}" for value in facts["weights"])
+        origin = " (from the data)" if facts["weights_from_data"] else ""
+        steps = f", {facts['iterations']} iterations" if facts["iterations"] else ""
+        print(
+            f"{facts['penalty']} penalty of weights {weights}{origin}; "
+            f"residual {facts['residual_k']:.3g} K{steps}"
+        )
+    if not dry_run:
+        print("wrote", ", ".join(map(str, outputs)))
+
+
+def _fit_basis(
+    table: Path,
+    outputs: list[Path],
+    kind: str,
+    terms: int | None,
+    polarisation: str | None,
+    bin_deg: float,
+    as_json: bool,
+) -> None:
+    from recon.errors import DataError
+    from recon.figures import FIGURE_SUFFIXES
+    from recon.orbit.basis_fit import fit_bases
+    from recon.orbit.curves import read_curves
+    from recon.orbit.figures import basis_figure, save_figure
+    from recon.orbit.files import write_basis
+    from sarad.orbit import check_outputs
+
+    if kind not in ("pca", "smooth"):
+        raise DataError(f"with --fit-basis, --basis is pca or smooth, not {kind!r}")
+    check_outputs(outputs, (".csv", *FIGURE_SUFFIXES), [table])
+    fit = fit_bases(read_curves(table, polarisation, bin_deg), 4 if terms is None else terms)
+    for path in outputs:
+        if path.suffix.lower() == ".csv":
+            write_basis(fit.bases[kind].first(terms or 2), path)
+        else:
+            save_figure(basis_figure(fit), path)
+    print(json.dumps(fit.as_dict(), indent=2) if as_json else fit.as_text())

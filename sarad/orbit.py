@@ -1,0 +1,184 @@
+"""Simulate an orbit and invert it, on this machine's cores or on a Dask cluster."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from recon.element_patterns import read_element_patterns
+from recon.errors import DataError
+from recon.figures import FIGURE_SUFFIXES
+from recon.orbit.bases import AngleBasis, smooth_basis
+from recon.orbit.figures import map_figure, save_figure
+from recon.orbit.files import (
+    HDF5_SUFFIXES,
+    is_orbit_map,
+    read_basis,
+    read_observations,
+    read_orbit_map,
+    write_orbit_map,
+)
+from recon.orbit.geometry import Orbit
+from recon.orbit.inversion import Progress, run_inversion
+from recon.orbit.maps import OrbitMap
+from recon.orbit.memory import available_bytes
+from recon.orbit.observations import Observations
+from recon.orbit.patterns import ElementPatterns
+from recon.orbit.plan import plan_inversion
+from recon.orbit.settings import Settings
+from recon.tables import read_grid
+from sarad.parallel import local_cores, parallel_results
+from sarad.runs import refuse_to_overwrite_run
+from simulators.arrays.layouts import Layout, layout
+from simulators.orbit.elements import unequal_patterns
+from simulators.orbit.flight import BANDWIDTH_TIME, Flight, add_noise, drop_snapshots, fly
+from simulators.orbit.scenes import GENERATED, generated_scene, scene_from_grid
+
+_SMALL_FLIGHT = 1e6
+"""Up to this many visibilities are flown sooner than another process could help."""
+
+
+def invert_orbit(
+    observations: Observations | str | Path,
+    settings: Settings | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    announce: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
+) -> OrbitMap:
+    """Solve all snapshots together. ``announce`` is told the size and memory before work starts."""
+    if not isinstance(observations, Observations):
+        observations = read_observations(observations)
+    plan = plan_inversion(observations, settings, local_cores() if workers is None else workers)
+    if announce:
+        announce(plan.describe())
+    spread = partial(parallel_results, workers=plan.workers, scheduler=scheduler)
+    return run_inversion(plan, spread, progress).map
+
+
+def plan_flight(
+    array: Layout | str | Path = "y-open:7",
+    orbit: Orbit | None = None,
+    *,
+    snapshots: int | None = None,
+    step_km: float | None = None,
+    patterns: ElementPatterns | None = None,
+    pattern_spread: float = 0.0,
+    seed: int = 0,
+) -> Flight:
+    """A closed orbit of ``snapshots``, or with ``step_km`` an open segment of that many.
+
+    By default a closed orbit has the power of two that samples the array's fringes, or 5000.
+    """
+    positions = (array if isinstance(array, Layout) else layout(array)).positions
+    orbit = orbit or Orbit()
+    if step_km is None:
+        if snapshots is None:
+            needed = orbit.track_km / orbit.longest_step_km(float(np.ptp(positions[:, 1])))
+            snapshots = 2 ** int(np.ceil(np.log2(needed)))
+            snapshots = 5000 if needed <= 5000 < snapshots else snapshots
+        step_km = orbit.track_km / max(snapshots, 1)
+    patterns = unequal_patterns(
+        patterns or ElementPatterns.cosine_cubed(), len(positions), pattern_spread, seed
+    )
+    return Flight(positions, patterns, orbit, step_km, 512 if snapshots is None else snapshots)
+
+
+def simulate_orbit(
+    flight: Flight,
+    scene: OrbitMap | str | Path = "coast",
+    *,
+    scene_pixel_km: float | None = None,
+    bandwidth_time: float | None = BANDWIDTH_TIME,
+    missing: float = 0.0,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> tuple[Observations, OrbitMap]:
+    """Fly over a scene, and give the observations and the scene.
+
+    ``scene`` is smooth, coast, an orbit map or its file, or a text grid in kelvin. There is no
+    noise if ``bandwidth_time`` is None. ``missing`` is the part of the snapshots that is lost.
+    """
+    if workers is None:
+        small = flight.snapshots * len(flight.pairs[0]) < _SMALL_FLIGHT
+        workers = 1 if small else local_cores()
+    if workers < 1:
+        raise DataError(f"workers must be at least 1, not {workers}")
+    needed, free = flight.memory_bytes(workers), available_bytes()
+    if needed > free:
+        raise DataError(
+            f"this flight needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free; "
+            "take fewer snapshots, elements or workers"
+        )
+    if not isinstance(scene, OrbitMap):
+        scene = _scene(scene, flight, scene_pixel_km, seed)
+    spread = partial(parallel_results, workers=workers, scheduler=scheduler)
+    observations = fly(flight, scene, map_function=spread, workers=workers, progress=progress)
+    if bandwidth_time is not None:
+        observations = add_noise(observations, seed, bandwidth_time)
+    return drop_snapshots(observations, missing, seed), scene
+
+
+def read_patterns_by_element(path: str | Path, elements: int) -> ElementPatterns:
+    """A table of patterns whose column ``ant`` counts the elements from 0."""
+    found = read_element_patterns(path)
+    if lacking := [element for element in range(elements) if element not in found]:
+        raise DataError(f"{path} has no pattern for element {lacking[0]}; they count from 0")
+    return ElementPatterns.sampled([found[element] for element in range(elements)])
+
+
+def choose_basis(name: str | None, terms: int | None, given: AngleBasis | None) -> AngleBasis:
+    """``smooth``, a basis file, or else the ``given`` one; cut to ``terms`` if that is stated."""
+    if name is not None and name != "smooth":
+        if not Path(name).exists():
+            raise DataError(f"a basis is smooth or a file that --fit-basis wrote, not {name!r}")
+        given = read_basis(name)
+    elif name == "smooth" or given is None:
+        return smooth_basis(2 if terms is None else terms, given)
+    return given if terms is None else given.first(terms)
+
+
+def check_outputs(
+    outputs: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[str | Path | None] = ()
+) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would destroy data."""
+    for index, path in enumerate(outputs):
+        if path.suffix.lower() not in suffixes:
+            raise DataError(f"{path}: the name must end in {', '.join(suffixes)}")
+        if path.is_dir():
+            raise DataError(f"{path} is a folder; name a file to write")
+        others = [Path(other) for other in (*inputs, *outputs[:index]) if other is not None]
+        if any(path.resolve() == other.resolve() for other in others):
+            raise DataError(f"{path} is also an input or another output; choose another name")
+        refuse_to_overwrite_run(path)
+
+
+def save_orbit_map(found: OrbitMap, path: str | Path, incidence_deg: Sequence[float] = ()) -> None:
+    """Write HDF5 or a picture, by the suffix, with T_B at each of these incidence angles."""
+    check_outputs([Path(path)], HDF5_SUFFIXES + FIGURE_SUFFIXES)
+    if Path(path).suffix.lower() in FIGURE_SUFFIXES:
+        save_figure(map_figure(found, incidence_deg), path)
+    else:
+        write_orbit_map(found, path, incidence_deg)
+
+
+def _scene(name: str | Path, flight: Flight, pixel_km: float | None, seed: int) -> OrbitMap:
+    if isinstance(name, str) and name in GENERATED:
+        length_km = flight.snapshots * flight.step_km
+        if not flight.orbit.closes(flight.snapshots, flight.step_km):
+            length_km += 2 * flight.margin * flight.pixel_km
+        return generated_scene(name, flight.orbit, length_km, flight.pixel_km, seed)
+    if not Path(name).exists():
+        raise DataError(f"no scene {str(name)!r}: give {', '.join(GENERATED)} or a file")
+    if is_orbit_map(name):
+        return read_orbit_map(name)
+    grid = read_grid(name)
+    if pixel_km is None:
+        pixel_km = grid.key_number("pixel_km")
+    return scene_from_grid(
+        grid.values, 25.0 if pixel_km is None else pixel_km, flight.orbit, Path(name).name
+    )
