@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import roots_legendre
 
 from recon.errors import DataError
-from recon.patterns import Pattern
+from recon.kernel import mean_power
 from recon.visibilities import Visibilities
 
 EARTH_RADIUS_KM = 6371.0
@@ -80,7 +80,7 @@ class EarthReference:
     def modified(self, xi: ArrayLike, eta: ArrayLike) -> _Array:
         """What was taken out, as T′."""
         level_k = np.where(self.disc.contains(xi, eta), self.earth_k, self.sky_k)
-        return np.asarray(level_k * modified_per_kelvin(self.residual.pattern, xi, eta))
+        return np.asarray(level_k * _modified_per_kelvin(self.residual, xi, eta))
 
     def alias_free(self, xi: ArrayLike, eta: ArrayLike, offsets: ArrayLike) -> NDArray[np.bool_]:
         """The wider field: see `EarthDisc.alias_free`."""
@@ -107,7 +107,7 @@ class EarthReference:
             f"A sky of {self.sky_k:g} K and a uniform Earth of {self.earth_k:.1f} K were "
             "subtracted first and added back, so only the Earth's aliases count."
         )
-        if self.residual.pattern is not None:
+        if self.residual.has_pattern:
             return (done,)
         return done, "With no antenna pattern given, cos θ stood in for it in that subtraction."
 
@@ -134,36 +134,37 @@ def subtract_earth(
     if not used.any():
         raise DataError("there is no sample that is not flagged")
     data = visibilities.select(used)
-    earth = cone_response(data, disc.radius_rad, np.radians(disc.tilt_deg))
-    without_sky = data.values - sky_k * (cone_response(data, np.pi / 2) - earth)
+    earth = _cone_response(data, disc.radius_rad, np.radians(disc.tilt_deg))
+    without_sky = data.values - sky_k * (_cone_response(data, np.pi / 2, 0.0) - earth)
     if earth_k is None:
-        earth_k = fit_level(data, earth, without_sky)
+        earth_k = _fit_level(data, earth, without_sky)
     values = visibilities.values.copy()
     values[used] = without_sky - earth_k * earth
     return EarthReference(replace(visibilities, values=values), disc, float(sky_k), float(earth_k))
 
 
-def fit_level(
+def _fit_level(
     data: Visibilities, response: NDArray[np.complex128], values: NDArray[np.complex128]
 ) -> float:
     """The multiple of ``response`` that explains ``values``, at the zero baseline if given."""
-    at_origin = np.hypot(data.u, data.v) < 1e-9
     weights = np.ones(len(data)) if data.sigma is None else data.sigma**-2.0
-    if at_origin.any():
-        weights = weights * at_origin
+    if data.zero_baseline.any():
+        weights = weights * data.zero_baseline
     return float(weights @ (values * response.conj()).real / (weights @ np.abs(response) ** 2))
 
 
-def modified_per_kelvin(pattern: Pattern | None, xi: ArrayLike, eta: ArrayLike) -> _Array:
+def _modified_per_kelvin(data: Visibilities, xi: ArrayLike, eta: ArrayLike) -> _Array:
     """T′ for a brightness of 1 K. With no pattern, |F|² = cos θ makes it uniform."""
-    zeta_squared = 1 - np.square(xi) - np.square(eta)
-    inside = zeta_squared > 0
-    zeta = np.sqrt(np.where(inside, zeta_squared, 1))
-    return np.where(inside, _gain(pattern, zeta) / zeta, 0.0)
+    xi, eta = np.broadcast_arrays(np.asarray(xi, dtype=float), np.asarray(eta, dtype=float))
+    inside = np.hypot(xi, eta) < 1
+    if not data.has_pattern:
+        return np.asarray(inside / (2 if data.direction else np.pi))
+    zeta = np.sqrt(np.where(inside, 1 - xi**2 - eta**2, 1).clip(1e-30))
+    return np.asarray(mean_power(data, xi, eta) / zeta)
 
 
-def cone_response(
-    data: Visibilities, radius_rad: float, tilt_rad: float = 0.0
+def _cone_response(
+    data: Visibilities, radius_rad: float, tilt_rad: float
 ) -> NDArray[np.complex128]:
     """The visibilities of a brightness of 1 K within a cone whose axis is tilted towards +η."""
     longest = float(np.hypot(data.u, data.v).max())
@@ -172,8 +173,27 @@ def cone_response(
             f"the Earth can be subtracted for baselines of up to {_LONGEST_BASELINE:.0f} "
             f"wavelengths, and these reach {longest:.0f}"
         )
-    # Rings about the array's own axis, each cut to the arc that lies in the cone. The arc's length
-    # has a square-root end where the rings first meet the cone's edge; the substitution smooths it.
+    if data.direction:
+        xi, eta, areas = _fan_rule(data.direction, radius_rad, tilt_rad, longest)
+    else:
+        xi, eta, areas = _cone_rule(radius_rad, tilt_rad, longest)
+    if not len(areas):
+        raise DataError("at this altitude and tilt, the array does not see the Earth")
+    # Fringe washing is the mean over the band, across which each baseline's length changes.
+    band = min(data.relative_bandwidth, 2.0)
+    detuning, shares = roots_legendre(int(2 * band * longest) + 4 if band else 1)
+    u, v = (np.outer(1 + band * detuning / 2, axis).ravel() for axis in (data.u, data.v))
+    strengths = areas * _modified_per_kelvin(data, xi, eta) + 0j
+    samples = finufft.nufft2d3(
+        2 * np.pi * xi, 2 * np.pi * eta, strengths, u, v, eps=1e-8, isign=-1, nthreads=1
+    )
+    return np.asarray(shares / 2 @ samples.reshape(len(shares), -1))
+
+
+def _cone_rule(radius_rad: float, tilt_rad: float, longest: float) -> tuple[_Array, _Array, _Array]:
+    """ξ, η and dξ dη on rings about the array's axis, each cut to the arc within the cone."""
+    # An arc's length starts as a square root where the rings meet the cone's edge; the sine
+    # substitution smooths that.
     nodes, weights = roots_legendre(int(3.5 * longest) + 40)
     edges = np.clip([0, abs(radius_rad - abs(tilt_rad)), radius_rad + abs(tilt_rad)], 0, np.pi / 2)
     spans = np.diff(edges)[:, None]
@@ -182,37 +202,25 @@ def cone_response(
     needed = np.cos(radius_rad) - np.cos(theta) * np.cos(tilt_rad)
     reach = np.maximum(np.sin(theta) * abs(np.sin(tilt_rad)), 1e-300)
     half_arc = np.arccos(np.clip(needed, -reach, reach) / reach)
-    ring = _gain(data.pattern, np.cos(theta)) * np.sin(theta) * d_theta * half_arc
+    ring = np.sin(theta) * np.cos(theta) * d_theta * half_arc
     theta, half_arc, ring = theta[ring > 0], half_arc[ring > 0], ring[ring > 0]
 
     nodes, weights = roots_legendre(int(11 * longest) + 40)
     azimuth = np.copysign(np.pi / 2, tilt_rad) + np.outer(half_arc, nodes)
-    radius = 2 * np.pi * np.sin(theta)[:, None]
-    scales, shares = _band(data, longest)
-    samples = finufft.nufft2d3(
-        (radius * np.cos(azimuth)).ravel(),
-        (radius * np.sin(azimuth)).ravel(),
-        np.outer(ring, weights).ravel().astype(complex),
-        np.outer(scales, data.u).ravel(),
-        np.outer(scales, data.v).ravel(),
-        eps=1e-8,
-        isign=-1,
-        nthreads=1,
-    )
-    return np.asarray(shares @ samples.reshape(len(scales), -1))
+    xi, eta = ((np.sin(theta)[:, None] * part(azimuth)).ravel() for part in (np.cos, np.sin))
+    return xi, eta, np.outer(ring, weights).ravel()
 
 
-def _gain(pattern: Pattern | None, zeta: _Array) -> _Array:
-    """|F|² / Ω."""
-    if pattern is None:
-        return zeta / np.pi
-    return pattern.power(np.arccos(zeta)) / pattern.solid_angle_sr
-
-
-def _band(data: Visibilities, longest: float) -> tuple[_Array, _Array]:
-    """Relative frequencies and their shares: averaging over them is fringe washing."""
-    if not (data.bandwidth_hz and data.frequency_hz):
-        return np.ones(1), np.ones(1)
-    width = min(data.bandwidth_hz / data.frequency_hz, 2.0)
-    nodes, weights = roots_legendre(int(2 * width * longest) + 4)
-    return 1 + nodes * width / 2, weights / 2
+def _fan_rule(
+    direction: tuple[float, float], radius_rad: float, tilt_rad: float, longest: float
+) -> tuple[_Array, _Array, _Array]:
+    """The same along the one cut through the cone that a linear array sees."""
+    towards_nadir = complex(np.cos(tilt_rad), direction[1] * np.sin(tilt_rad))
+    half_width = np.arccos(min(np.cos(radius_rad) / abs(towards_nadir), 1))
+    ends = np.angle(towards_nadir) + np.array([-half_width, half_width])
+    start, stop = ends.clip(-np.pi / 2, np.pi / 2)
+    nodes, weights = roots_legendre(int(6 * longest) + 40)
+    theta = start + (stop - start) * (nodes + 1) / 2
+    lengths = np.cos(theta) * weights * (stop - start) / 2
+    xi, eta = np.outer(direction, np.sin(theta[lengths > 0]))
+    return xi, eta, lengths[lengths > 0]

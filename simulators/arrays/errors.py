@@ -21,7 +21,7 @@ class Errors:
     """Standard deviation of each channel's phase."""
     position: float = 0.0
     """Standard deviation of each element's x and y, in wavelengths."""
-    pattern: float = 0.0
+    pattern_error: float = 0.0
     """RMS relative error of each element's voltage pattern over the unit circle."""
     failed: int = 0
     """How many channels are dead. Their samples are flagged."""

@@ -1,14 +1,18 @@
 """Where the elements of an array stand, in wavelengths."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from recon.errors import DataError
+from recon.errors import DataError, DataWarning
+from recon.files import read_antennas
+from recon.tables import read_table
 
 MAX_ELEMENTS = 1000
 SMOS_SPACING = 0.875
@@ -63,6 +67,16 @@ class Layout:
         """One row (u, v) for each of ``pairs``."""
         first, second = self.pairs
         return self.positions[second] - self.positions[first]
+
+    @property
+    def direction(self) -> tuple[float, float] | None:
+        """The unit vector along the elements, if they all stand in one line."""
+        centred = self.positions - self.positions.mean(axis=0)
+        along, across = np.linalg.svd(centred, full_matrices=False)[2]
+        if np.ptp(centred @ across) > 0.01:
+            return None
+        x, y = along * np.sign(along[0] if abs(along[0]) > 1e-9 else along[1])
+        return float(x) + 0.0, float(y) + 0.0
 
     def coverage(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """The distinct samples, with mirror images and the origin, and the redundancy of each."""
@@ -165,19 +179,17 @@ def layout(
     else:
         names = ", ".join([f"{kind}:N" for kind in _SIZED] + list(_FIXED))
         raise DataError(f"{spec} is neither a file of positions nor one of {names}")
-    return Layout(
-        found.name,
-        found.positions,
-        found.spacing,
-        found.platform,
-        frequency_hz or found.frequency_hz,
-    )
+    return replace(found, frequency_hz=frequency_hz or found.frequency_hz)
 
 
 def _from_file(path: Path, spacing: float | None, frequency_hz: float | None) -> Layout:
-    from recon.files import read_antennas
-
-    return Layout(path.name, read_antennas(path, frequency_hz=frequency_hz), spacing)
+    positions = read_antennas(path, frequency_hz)
+    platform = None
+    # The first reading has raised whatever is wrong, so an error here means no such column.
+    with suppress(DataError), warnings.catch_warnings(action="ignore", category=DataWarning):
+        names = read_table(path, {"platform": ("satellite",)}, ["platform"]).text("platform")
+        platform = np.unique(names, return_inverse=True)[1]
+    return Layout(path.name, positions, spacing, platform)
 
 
 def _parse_size(kind: str, size: str) -> int | list[int]:

@@ -18,6 +18,7 @@ from simulators.arrays.earth import EarthScene
 MAX_BASELINE = 250.0
 """In wavelengths. The quadrature then has about ten million nodes."""
 PATTERN_MODES = 4
+_CUT_NODES = 100_000
 
 _Array = NDArray[np.float64]
 
@@ -48,11 +49,13 @@ def earth_response(
     *,
     modes: tuple[NDArray[np.complex128], NDArray[np.complex128]] | None = None,
     relative_bandwidth: float = 0.0,
+    fan: tuple[float, float] | None = None,
 ) -> NDArray[np.complex128]:
     """The visibility, in kelvin, at each row (u, v) of ``baselines``.
 
     ``modes`` holds, for the first and for the second element of each baseline, the weights of
-    `pattern_modes` by which its voltage pattern differs from ``pattern``.
+    `pattern_modes` by which its voltage pattern differs from ``pattern``. With a unit vector for
+    ``fan``, the elements have the fan beams of a linear array, and see only that cut of the scene.
     """
     longest = float(np.hypot(*baselines.T).max())
     if longest > MAX_BASELINE:
@@ -62,16 +65,19 @@ def earth_response(
         )
     reach = longest * (1 + relative_bandwidth / 2)
     # The sky is laid over everything and the Earth's excess on top, so no cell straddles the limb.
-    sky = _cap(np.pi / 2, 0.0, int(2 * reach) + 48, int(7 * reach) + 48)
-    view = scene.view
-    earth = _cap(
-        view.horizon_rad,
-        np.radians(view.tilt_deg),
-        max(256, int(7 * reach * view.horizon_rad)),
-        max(768, int(22 * reach * np.sin(view.horizon_rad))),
-    )
+    if fan is None:
+        view = scene.view
+        sky = _cap(np.pi / 2, 0.0, int(2 * reach) + 48, int(7 * reach) + 48)
+        earth = _cap(
+            view.horizon_rad,
+            np.radians(view.tilt_deg),
+            max(256, int(7 * reach * view.horizon_rad)),
+            max(768, int(22 * reach * np.sin(view.horizon_rad))),
+        )
+    else:
+        sky = earth = _cut(fan)
     sky_weights = sky.weights(pattern)
-    excess_k = scene.brightness_k(earth.xi, earth.eta) - scene.sky_k
+    excess_k = np.nan_to_num(scene.brightness_k(earth.xi, earth.eta) - scene.sky_k)
     strength = np.r_[scene.sky_k * sky_weights, excess_k * earth.weights(pattern)]
     xi, eta = np.r_[sky.xi, earth.xi], np.r_[sky.eta, earth.eta]
 
@@ -114,3 +120,11 @@ def _cap(radius_rad: float, tilt_rad: float, rings: int, spokes: int) -> _Nodes:
         (down * np.cos(tilt_rad) - along * np.sin(tilt_rad)).ravel(),
         (np.outer(weights, end) * across * np.pi / spokes).ravel(),
     )
+
+
+def _cut(direction: tuple[float, float]) -> _Nodes:
+    """Nodes from horizon to horizon, so many that the limb needs no care."""
+    step = np.pi / _CUT_NODES
+    angle = (np.arange(_CUT_NODES) + 0.5) * step - np.pi / 2
+    xi, eta = np.outer(direction, np.sin(angle))
+    return _Nodes(xi, eta, np.cos(angle), np.full(_CUT_NODES, step))

@@ -54,9 +54,9 @@ def take_snapshot(
 
     actual = array.positions + errors.position * stream(seed, "position").normal(size=(count, 2))
     modes = None
-    if errors.pattern:
+    if errors.pattern_error:
         wrong = complex_normal(stream(seed, "pattern"), (count, PATTERN_MODES - 1))
-        wrong *= errors.pattern / np.sqrt(2 * (PATTERN_MODES - 1))
+        wrong *= errors.pattern_error / np.sqrt(2 * (PATTERN_MODES - 1))
         modes = (
             np.column_stack([np.ones(len(first)), wrong[first] * paired[:, None]]),
             np.column_stack([np.ones(len(first)), wrong[second] * paired[:, None]]),
@@ -67,6 +67,7 @@ def take_snapshot(
         pattern,
         modes=modes,
         relative_bandwidth=_relative_bandwidth(array, bandwidth_hz),
+        fan=array.direction,
     )
     gains = errors.gains(count, seed)
     values[paired] *= (gains[first] * gains[second].conj())[paired]

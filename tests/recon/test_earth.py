@@ -49,3 +49,13 @@ def test_the_field_ends_at_the_alias_of_the_limb():
 def test_an_impossible_orbit_is_refused():
     with pytest.raises(DataError, match="tilt_deg"):
         EarthDisc(755, 95)
+
+
+@pytest.mark.parametrize("turn", [(1, 0), (0.6, 0.8), (0, 1)])
+def test_a_linear_array_subtracts_its_own_cut(turn):
+    line = layout("linear:9")
+    line = replace(line, positions=np.outer(line.positions[:, 0], turn))
+    data = take_snapshot(line, EarthScene([[180.0]], 1, View(755, 35))).visibilities
+    earth = subtract_earth(data, 755, 35)
+    assert earth.earth_k == pytest.approx(180, abs=0.01)
+    assert np.abs(earth.residual.values).max() < 0.01

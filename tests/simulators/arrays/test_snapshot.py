@@ -105,7 +105,7 @@ def test_gains_have_the_spread_asked_for():
     assert (gains.real.std(), np.degrees(gains.imag.std())) == pytest.approx((0.05, 3), rel=0.05)
 
 
-@pytest.mark.parametrize("name", ["position", "pattern"])
+@pytest.mark.parametrize("name", ["position", "pattern_error"])
 def test_a_hidden_error_grows_in_proportion_and_leaves_the_baselines(clean, name):
     small, large = (
         take_snapshot(layout("y:8"), SLOPE, Errors(**{name: size})).visibilities
