@@ -1,0 +1,17 @@
+"""Monte Carlo studies: how a map's error grows with one error of the instrument."""
+
+from sarad.studies.report import check_outputs, describe_study, save_study
+from sarad.studies.subjects import ArraySubject, BenchSubject, study_subject
+from sarad.studies.sweep import Study, parse_values, run_study
+
+__all__ = [
+    "ArraySubject",
+    "BenchSubject",
+    "Study",
+    "check_outputs",
+    "describe_study",
+    "parse_values",
+    "run_study",
+    "save_study",
+    "study_subject",
+]

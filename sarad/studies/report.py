@@ -1,0 +1,116 @@
+"""A study's results as text, a table and a plot."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from recon.atomic import replacing
+from recon.errors import DataError
+from recon.tables import write_table
+from sarad.runs import refuse_to_overwrite_run
+from sarad.studies.sweep import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LEGEND_LINES = 12
+
+
+def check_outputs(path: str | Path, limit_k: float | None = None) -> tuple[Path, Path]:
+    """The table's and the plot's paths. Call it before the trials, so that none is wasted."""
+    if limit_k is not None and not 0 < limit_k < np.inf:
+        raise DataError(f"limit_k must be above zero, not {limit_k}")
+    if Path(path).suffix.lower() != ".csv":
+        raise DataError(f"{path}: a study's table must have a name that ends in .csv")
+    paths = Path(path), Path(path).with_suffix(".png")
+    for output in paths:
+        refuse_to_overwrite_run(output)
+        if output.is_dir():
+            raise DataError(f"{output} is a folder; name a file to write")
+    return paths
+
+
+def save_study(study: Study, path: str | Path) -> tuple[Path, Path]:
+    """Write one row for each value, method, radius and seed, and the plot beside it."""
+    table, plot = check_outputs(path)
+    value, method, radius, seed = np.indices(study.rms_k.shape).reshape(4, -1)
+    fixed = {name: size for name, size in vars(study.errors).items() if size}
+    write_table(
+        table,
+        {"format": "sarad-study", "format_version": 1, "subject": study.subject, **fixed},
+        {
+            study.parameter: study.values[value],
+            "method": np.array(study.methods)[method],
+            "radius_deg": study.radii_deg[radius],
+            "seed": np.array(study.seeds)[seed],
+            "rms_k": study.rms_k.ravel(),
+            "change_k": study.change_k.ravel(),
+        },
+    )
+    with replacing(plot) as scratch:
+        study_figure(study).savefig(scratch, dpi=120)
+    return table, plot
+
+
+def describe_study(study: Study, limit_k: float | None = None) -> str:
+    """The mean errors, and how large the swept error may grow before they pass a limit."""
+    first = max(len(name) for name in (*study.methods, "method")) + 2
+    second = max(len(study.parameter), 8)
+
+    def line(method: str, label: str, cells: list[str]) -> str:
+        return f"{method:<{first}}{label:>{second}}" + "".join(f"{cell:>9}" for cell in cells)
+
+    def bound(value: float) -> str:
+        if np.isfinite(value):
+            return f"{int(value)}" if study.parameter == "failed" else f"{value:.3g}"
+        return "none" if np.isnan(value) else f">{study.values[-1]:.3g}"
+
+    radii = [f"{radius:g}°" for radius in study.radii_deg]
+    lines = [
+        f"{study.subject}: RMS error in K by field radius, mean of {len(study.seeds)} seeds",
+        line("method", study.parameter, radii),
+    ]
+    for method, means in zip(study.methods, study.rms_k.mean(-1).swapaxes(0, 1), strict=True):
+        for value, row in zip(study.values, means, strict=True):
+            cells = [f"{rms:.2f}" if np.isfinite(rms) else "-" for rms in row]
+            lines.append(line(method, f"{value:g}", cells))
+    limit = f"{limit_k:g} K" if limit_k else f"10% above its size at {study.values[0]:g}"
+    lines += ["", f"The most {study.parameter} that keeps the error within {limit}"]
+    lines.append(line("method", "", radii))
+    for method, row in zip(study.methods, study.tolerated(limit_k), strict=True):
+        lines.append(line(method, "", [bound(value) for value in row]))
+    return "\n".join(lines)
+
+
+def study_figure(study: Study) -> "Figure":
+    """RMS error against field radius: a column for each method, and a line for each value."""
+    from matplotlib import colormaps
+    from matplotlib.figure import Figure
+
+    count = len(study.methods)
+    figure = Figure(figsize=(max(7, 3.4 * count + 1.5), 7), layout="constrained")
+    figure.suptitle(
+        f"{study.subject}: mean and spread of {len(study.seeds)} seeds", parse_math=False
+    )
+    rows = figure.subplots(2, count, sharex=True, sharey="row", squeeze=False)
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(study.values)))
+    for panels, scores in zip(rows, (study.rms_k, study.change_k), strict=True):
+        for axes, by_value in zip(panels, scores.swapaxes(0, 1), strict=True):
+            for value, trials, colour in zip(study.values, by_value, colours, strict=True):
+                mean, spread = trials.mean(axis=1), trials.std(axis=1)
+                axes.plot(study.radii_deg, mean, ".-", color=colour, label=f"{value:g}")
+                axes.fill_between(
+                    study.radii_deg, mean - spread, mean + spread, color=colour, alpha=0.12, lw=0
+                )
+            axes.grid(alpha=0.3)
+        panels[0].set_ylim(bottom=0)
+    for top, bottom, method in zip(*rows, study.methods, strict=True):
+        top.set_title(method)
+        bottom.set_xlabel("field radius (°)")
+    rows[0, 0].set_ylabel("RMS error from the scene (K)")
+    rows[1, 0].set_ylabel(f"RMS change from {study.parameter} = 0 (K)")
+    lines = rows[0, 0].get_lines()
+    shown = lines[:: -(-len(lines) // _MOST_LEGEND_LINES)]
+    figure.legend(handles=shown, title=study.parameter, loc="outside right center")
+    return figure

@@ -1,0 +1,204 @@
+"""Run the trials of a study, and score their maps."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from recon.errors import DataError, DataWarning
+from recon.imaging import reconstruct
+from recon.maps import BrightnessMap
+from recon.methods import find_method
+from recon.options import ImagingOptions
+from recon.tables import suggestion
+from sarad.parallel import Progress, parallel_results
+from sarad.studies.subjects import Subject
+from simulators.arrays.errors import Errors
+
+MAX_TRIALS = 100_000
+_PROBES_ACROSS = 64
+_GROWTH = 1.1
+
+_Real = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Scores indexed [value, method, radius, seed]. NaN marks a method that refused the data."""
+
+    subject: str
+    parameter: str
+    values: _Real
+    methods: tuple[str, ...]
+    radii_deg: _Real
+    seeds: tuple[int, ...]
+    errors: Errors
+    """The errors that were held fixed."""
+    rms_k: _Real
+    """RMS difference from the scene, within each radius."""
+    change_k: _Real
+    """RMS difference from the same method's map with the swept error at zero."""
+
+    def tolerated(self, limit_k: float | None = None) -> _Real:
+        """[method, radius]: the value at which the mean error first passes a limit.
+
+        The limit is 10% above the error at the first value unless given. It is infinite if no
+        value passes the limit, and NaN if the first already does.
+        """
+        mean = self.rms_k.mean(axis=-1)
+        limits = _GROWTH * mean[0] if limit_k is None else np.full(mean.shape[1:], limit_k)
+        found = np.full(mean.shape[1:], np.inf)
+        for index in np.ndindex(found.shape):
+            curve, limit = mean[(slice(None), *index)], limits[index]
+            over = np.flatnonzero(~(curve <= limit))
+            if not over.size:
+                continue
+            step = slice(over[0] - 1, over[0] + 1)
+            if over[0] == 0:
+                found[index] = np.nan
+            elif np.isnan(curve[over[0]]):
+                found[index] = self.values[over[0] - 1]
+            else:
+                found[index] = np.interp(limit, curve[step], self.values[step])
+        return found
+
+
+def parse_values(text: str) -> list[float]:
+    """Numbers from ``0,0.1,0.3``, or from ``first:last:count``."""
+    try:
+        if ":" not in text:
+            return [float(part) for part in text.split(",")]
+        first, last, count = text.split(":")
+        if 2 <= int(count) <= MAX_TRIALS and np.isfinite([float(first), float(last)]).all():
+            spaced = np.linspace(float(first), float(last), int(count))
+            return [float(f"{value:.12g}") for value in spaced]
+    except ValueError:
+        pass
+    raise DataError(f"{text!r} is neither a list such as 0,0.1,0.3 nor first:last:count")
+
+
+def run_study(
+    subject: Subject,
+    parameter: str,
+    values: Iterable[float],
+    *,
+    methods: Sequence[str] = (),
+    seeds: Sequence[int] = range(10),
+    radii_deg: Iterable[float] | None = None,
+    errors: Errors | None = None,
+    window: str | None = None,
+    changes: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Set ``parameter``, a field of `Errors`, to each value in turn, and image with each method.
+
+    A seed fixes the scene and every error's draw, so the values differ in that one error's size
+    alone, and the results do not depend on where the trials run. ``changes=False`` leaves
+    ``change_k`` as NaN, and so saves the trials at zero if that is not among the values.
+    """
+    errors = errors or Errors()
+    if parameter not in vars(errors):
+        raise DataError(
+            f"there is no error {parameter!r}{suggestion(parameter, list(vars(errors)))} "
+            f"(the errors are {', '.join(vars(errors))})"
+        )
+    if getattr(errors, parameter):
+        raise DataError(f"{parameter} is swept, so it cannot be fixed as well")
+    swept = np.unique(np.array(list(values), dtype=float))
+    radii = np.unique(np.array(list(subject.radii_deg if radii_deg is None else radii_deg), float))
+    if not radii.size or not np.all((radii > 0) & (radii <= 90)):
+        raise DataError("each field radius must be above 0° and at most 90°")
+    if not 0 < len(swept) * len(seeds) <= MAX_TRIALS:
+        raise DataError(f"a study needs from 1 to {MAX_TRIALS} trials: values × seeds")
+    names = tuple(dict.fromkeys(methods or [subject.method]))
+    for name in names:
+        find_method(name)
+    # Zero comes first, asked for or not: the other maps are compared with its maps.
+    sizes = np.union1d(swept, [0]) if changes else swept
+    cases = [replace(errors, **{parameter: size}) for size in sizes.tolist()]
+    for case in cases:
+        subject.check(case)
+
+    options = replace(subject.options, window=window, fov_deg=float(radii[-1]))
+    trials = parallel_results(
+        partial(_trial, subject, names, options, radii),
+        [(case, seed) for seed in seeds for case in cases],
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    rms_k, change_k = np.empty((2, len(sizes), len(names), len(radii), len(seeds)))
+    distance = np.hypot(*_probes(radii[-1]).T)
+    for index, (scores, probed) in enumerate(trials):
+        column, row = divmod(index, len(sizes))
+        if row == 0:
+            unspoilt = probed if changes else np.nan
+        rms_k[row, ..., column] = scores
+        change_k[row, ..., column] = [_rms_within(d, distance, radii) for d in probed - unspoilt]
+    if np.isnan(rms_k).all():
+        raise DataError("no method gave a map in any trial")
+    asked = np.isin(sizes, swept)
+    return Study(
+        subject.name,
+        parameter,
+        swept,
+        names,
+        radii,
+        tuple(seeds),
+        errors,
+        rms_k[asked],
+        change_k[asked],
+    )
+
+
+def _trial(
+    subject: Subject,
+    methods: tuple[str, ...],
+    options: ImagingOptions,
+    radii_deg: _Real,
+    case: tuple[Errors, int],
+) -> tuple[_Real, _Real]:
+    """Each method's scores, and its map at the probes, which is all that has to be sent back."""
+    vis, truth = subject.measure(*case)
+    probes = _probes(radii_deg[-1])
+    scores = np.full((len(methods), len(radii_deg)), np.nan)
+    probed = np.full((len(methods), len(probes)), np.nan)
+    for row, method in enumerate(methods):
+        try:
+            found = reconstruct(vis, method, options)
+        except DataError as error:
+            warnings.warn(f"{method} refused some trials: {error}", DataWarning, stacklevel=1)
+            continue
+        distance = np.hypot(found.xi, found.eta)
+        scores[row] = _rms_within(found.tb - truth(found), distance, radii_deg)
+        probed[row] = _nearest(found, probes)
+        if np.isnan(found.tb[distance < 0.99 * np.sin(np.radians(radii_deg[-1]))]).any():
+            message = f"{method} leaves part of the widest field blank, and is scored on the rest"
+            warnings.warn(message, DataWarning, stacklevel=1)
+    return scores, probed
+
+
+def _probes(radius_deg: float) -> _Real:
+    """Fixed directions, at which maps on different grids can be compared."""
+    axis = np.linspace(-1, 1, _PROBES_ACROSS + 1) * np.sin(np.radians(radius_deg))
+    return np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+
+
+def _nearest(found: BrightnessMap, probes: _Real) -> _Real:
+    pixels = np.column_stack([found.xi.ravel(), found.eta.ravel()])
+    distance, index = KDTree(pixels).query(probes)
+    # A linear array's map is one line: only the probes along it count.
+    reach = np.ptp(probes) / _PROBES_ACROSS if found.tb.ndim == 1 else np.inf
+    return np.where(distance <= 0.75 * reach, found.tb.ravel()[index], np.nan)
+
+
+def _rms_within(difference: _Real, distance: _Real, radii_deg: _Real) -> list[float]:
+    known = np.isfinite(difference)
+    fields = (difference[known & (distance <= sine)] for sine in np.sin(np.radians(radii_deg)))
+    return [float(np.sqrt(np.mean(field**2))) if field.size else np.nan for field in fields]
