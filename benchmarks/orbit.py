@@ -32,7 +32,8 @@ AIM_MINUTES = 10.0
 
 def growth() -> None:
     print("Closed orbits on one core, with the weight given; CPU seconds.")
-    print("4 elements, 2 × 6 splines:\nsnapshots     joint     dense   dense/joint   difference")
+    print("4 elements, 2 × 6 splines:")
+    print("snapshots     joint     dense   dense/joint   difference   frequencies skipped")
     times = []
     for snapshots in (192, 256, 384, 512):
         plan = plan_inversion(_noise("y:1", snapshots), Settings(splines=6, weights=(1.0,)))
@@ -43,9 +44,10 @@ def growth() -> None:
         joint_s, dense_s = middle - start, time.process_time() - middle
         difference = np.abs(dense - joint.spline_weights.ravel()).max() / np.abs(dense).max()
         times.append((snapshots, joint_s, dense_s))
-        print(
-            f"{snapshots:9} {joint_s:9.2f} {dense_s:9.2f} {dense_s / joint_s:13.0f} {difference:12.0e}"
-        )
+        skipped = snapshots // 2 + 1 - plan.problem.frequencies
+        ratio = dense_s / joint_s
+        print(f"{snapshots:9} {joint_s:9.2f} {dense_s:9.2f} {ratio:13.0f}", end=" ")
+        print(f"{difference:12.0e} {skipped:21}")
     print("time grows as snapshots^{:.1f} (joint) and ^{:.1f} (dense)".format(*_exponents(times)))
 
     print("21 elements, 2 × 64 splines:\nsnapshots     joint   dense matrix (GB)")
@@ -63,7 +65,7 @@ def growth() -> None:
 def full_size(observations: Path, folder: Path) -> bool:
     truth, result = observations.with_suffix(".truth.h5"), folder / "result.h5"
     if not observations.exists():
-        flight = ["--array", "smos", "--snapshots", "5000", "--scene", "smooth", "--pattern-spread", "0.05"]
+        flight = ["smos", "--snapshots=5000", "--scene=smooth", "--pattern-spread=0.05"]
         _measure("simulation", "observe", "orbit", *flight, "-o", observations, "--truth", truth)
     options = ["--splines", "200", "--workers", "2", "--memory-gb", MOST_GB]
     minutes, peak_gb = _measure("inversion", "orbit", observations, "-o", result, *options)
@@ -73,7 +75,7 @@ def full_size(observations: Path, folder: Path) -> bool:
         band = errors_k[(np.abs(found.x_km) >= low) & (np.abs(found.x_km) < high)]
         print(f"RMS error at {low}-{high} km from the track: {np.sqrt(np.mean(band**2)):.2f} K")
     print(
-        f"memory: {peak_gb / MOST_GB:.2f} of the limit; time: {minutes / AIM_MINUTES:.2f} of the aim"
+        f"memory {peak_gb / MOST_GB:.2f} of the limit, time {minutes / AIM_MINUTES:.2f} of the aim"
     )
     return peak_gb <= MOST_GB
 

@@ -25,7 +25,7 @@ from recon.orbit.maps import OrbitMap
 from recon.orbit.memory import available_bytes
 from recon.orbit.observations import Observations
 from recon.orbit.patterns import ElementPatterns
-from recon.orbit.plan import plan_inversion
+from recon.orbit.plan import Plan, plan_inversion
 from recon.orbit.settings import Settings
 from recon.tables import read_grid
 from sarad.parallel import local_cores, parallel_results
@@ -39,6 +39,20 @@ _SMALL_FLIGHT = 1e6
 """Up to this many visibilities are flown sooner than another process could help."""
 
 
+def plan_orbit(
+    observations: Observations | str | Path,
+    settings: Settings | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Plan:
+    """The size and memory of an inversion, without running it. Refuses one that will not fit."""
+    if not isinstance(observations, Observations):
+        observations = read_observations(observations)
+    workers = local_cores() if workers is None else workers
+    return plan_inversion(observations, settings, workers, remote=scheduler is not None)
+
+
 def invert_orbit(
     observations: Observations | str | Path,
     settings: Settings | None = None,
@@ -49,9 +63,7 @@ def invert_orbit(
     progress: Progress | None = None,
 ) -> OrbitMap:
     """Solve all snapshots together. ``announce`` is told the size and memory before work starts."""
-    if not isinstance(observations, Observations):
-        observations = read_observations(observations)
-    plan = plan_inversion(observations, settings, local_cores() if workers is None else workers)
+    plan = plan_orbit(observations, settings, workers=workers, scheduler=scheduler)
     if announce:
         announce(plan.describe())
     spread = partial(parallel_results, workers=plan.workers, scheduler=scheduler)
@@ -70,7 +82,7 @@ def plan_flight(
 ) -> Flight:
     """A closed orbit of ``snapshots``, or with ``step_km`` an open segment of that many.
 
-    By default a closed orbit has the power of two that samples the array's fringes, or 5000.
+    By default a closed orbit has the power of two that samples the array's fringes; a segment, 512.
     """
     positions = (array if isinstance(array, Layout) else layout(array)).positions
     orbit = orbit or Orbit()
@@ -78,8 +90,12 @@ def plan_flight(
         if snapshots is None:
             needed = orbit.track_km / orbit.longest_step_km(float(np.ptp(positions[:, 1])))
             snapshots = 2 ** int(np.ceil(np.log2(needed)))
-            snapshots = 5000 if needed <= 5000 < snapshots else snapshots
-        step_km = orbit.track_km / max(snapshots, 1)
+        if snapshots * orbit.horizon_km <= orbit.track_km:
+            raise DataError(
+                f"{snapshots} snapshots round a closed orbit lie further apart than it is to the "
+                "horizon; for an open segment, give the step too"
+            )
+        step_km = orbit.track_km / snapshots
     patterns = unequal_patterns(
         patterns or ElementPatterns.cosine_cubed(), len(positions), pattern_spread, seed
     )
@@ -90,7 +106,7 @@ def simulate_orbit(
     flight: Flight,
     scene: OrbitMap | str | Path = "coast",
     *,
-    scene_pixel_km: float | None = None,
+    pixel_km: float | None = None,
     bandwidth_time: float | None = BANDWIDTH_TIME,
     missing: float = 0.0,
     seed: int = 0,
@@ -115,7 +131,7 @@ def simulate_orbit(
             "take fewer snapshots, elements or workers"
         )
     if not isinstance(scene, OrbitMap):
-        scene = _scene(scene, flight, scene_pixel_km, seed)
+        scene = _scene(scene, flight, pixel_km, seed)
     spread = partial(parallel_results, workers=workers, scheduler=scheduler)
     observations = fly(flight, scene, map_function=spread, workers=workers, progress=progress)
     if bandwidth_time is not None:

@@ -13,12 +13,10 @@ from scipy import fft
 from scipy.linalg import lapack
 
 from recon.orbit.geometry import Floats
-from recon.orbit.kernel import Kernel
+from recon.orbit.kernel import Kernel, Scratch
 from recon.orbit.patterns import Complexes
 from recon.orbit.plan import Plan
 from recon.orbit.problem import Block, MapFunction, Problem
-
-_Parts = tuple[Floats, Floats]
 
 
 class MaskedModel:
@@ -30,7 +28,10 @@ class MaskedModel:
         self._presence = [
             presence if presence.shape[1] == 1 else presence[:, block.rows] for block in blocks
         ]
-        self._held = [_whole(kernel, block) for block in blocks] if plan.keep_g else None
+        self._held = None
+        if plan.keep_g:
+            scratch = Scratch()
+            self._held = [_whole(kernel, block, scratch).copy() for block in blocks]
         kernel.forget()
 
     def __call__(self, solution: Complexes) -> Complexes:
@@ -111,15 +112,15 @@ class Iteration:
         return np.reshape(rough, solution.shape)
 
 
-def _whole(kernel: Kernel, block: Block) -> _Parts:
-    return kernel.transform(block.pairs, np.arange(block.frequencies))
+def _whole(kernel: Kernel, block: Block, scratch: Scratch) -> Floats:
+    return kernel.transform(block.pairs, np.arange(block.frequencies), scratch)
 
 
 def _recomputed(kernel: Kernel, solution: Complexes, job: tuple[Block, Floats]) -> Complexes:
-    return _there_and_back(kernel.period, solution, _whole(kernel, job[0]), job[1])
+    return _there_and_back(kernel.period, solution, _whole(kernel, job[0], Scratch()), job[1])
 
 
-def _there_and_back(period: int, solution: Complexes, g: _Parts, presence: Floats) -> Complexes:
+def _there_and_back(period: int, solution: Complexes, g: Floats, presence: Floats) -> Complexes:
     real, imaginary = g
     wanted = solution[: len(real), None]
     parts = np.concatenate([wanted.real, wanted.imag], axis=1)

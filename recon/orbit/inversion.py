@@ -63,7 +63,7 @@ class _Run:
         self._progress, self._done = progress, 0.0
         self._pass_work = self._work(np.arange(self._problem.frequencies))
         self._step_work = self._pass_work * (0.03 if plan.keep_g else 0.7)
-        self._total = self._pass_work + self._work(self._sampled()[0])
+        self._total = self._pass_work * (1 + plan.sample_size / self._problem.frequencies)
         if not plan.periodic:
             self._total += 2 * self._pass_work + _USUAL_STEPS * self._step_work
         self._advance(0)
@@ -156,19 +156,18 @@ class _Run:
             break
         return iteration.solution, weights, iteration.misfit(right) / freedom, iteration.steps
 
-    def _sampled(self) -> tuple[NDArray[np.int64], Floats]:
-        return sample_frequencies(self._problem, self._plan.sample_size)
-
     def _sample(self) -> Sample:
-        frequencies, counts = self._sampled()
-        bands = self._plan.bands(frequencies, self._plan.workers)
+        spectra = self._spectra[: self._problem.frequencies]
+        power = np.vecdot(spectra, spectra).real
+        frequencies, counts = sample_frequencies(self._problem, power, self._plan.sample_size)
+        bands = self._plan.bands(frequencies)
         parts = list(self._over_bands(self._problem.equations, bands))
         return Sample(
             frequencies,
             counts,
             [normal for part in parts for normal in part.normal],
             np.concatenate([part.right for part in parts]),
-            np.sum(np.abs(self._spectra[frequencies]) ** 2, axis=1),
+            power[frequencies],
             self._rows,
             float(self._presence.mean()) * len(self._presence) / self._problem.kernel.period,
         )
@@ -177,8 +176,8 @@ class _Run:
         self, job: Callable[[Band], Any], bands: list[NDArray[np.int64]] | None = None
     ) -> Iterator[Any]:
         if bands is None:
-            every = np.arange(self._problem.frequencies)
-            bands = self._plan.bands(every, 3 * self._plan.workers)
+            bands = self._plan.bands()
+            # Views, where picking out the frequencies would copy all the data.
             items = [Band(band, self._spectra[band[0] : band[-1] + 1]) for band in bands]
         else:
             items = [Band(band, self._spectra[band]) for band in bands]
@@ -192,8 +191,8 @@ class _Run:
 
     def _advance(self, work: float) -> None:
         self._done += work
-        # The number of steps is not known beforehand.
-        self._total = max(self._total, self._done + 2 * self._step_work * (not self._plan.periodic))
+        # The work in all is only an estimate, and the bar must not fill before the end.
+        self._total = max(self._total, 1.02 * self._done)
         self._progress(self._done, self._total)
 
 

@@ -4,6 +4,7 @@ K_j maps the spline weights α of the ground column j steps ahead to the real ro
 (the paper's equation 5). Each column is integrated in x by Gauss rules between the knots.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -28,6 +29,19 @@ class _Column(NamedTuple):
     incidence_deg: Floats
     solid_angle_sr: Floats
     x_km: Floats
+
+
+class Scratch:
+    """Arrays that are used again, because fresh memory costs more than the sums done in it."""
+
+    def __init__(self) -> None:
+        self._stores: dict[str, Floats] = {}
+
+    def array(self, name: str, *shape: int) -> Floats:
+        size = math.prod(shape)
+        if name not in self._stores or self._stores[name].size < size:
+            self._stores[name] = np.empty(size)
+        return self._stores[name][:size].reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,28 +94,33 @@ class Kernel:
 
     def columns(self, pairs: Pairs) -> Iterator[Floats]:
         """K_j indexed [unknown, row], for j from −reach to reach."""
+        scratch = Scratch()
         for offset in range(-self.reach, self.reach + 1):
-            yield self._column(offset, pairs)
+            yield self._column(offset, pairs, scratch)
 
-    def transform(self, pairs: Pairs, frequencies: NDArray[np.int64]) -> tuple[Floats, Floats]:
-        """The real and imaginary parts of G, each indexed [frequency, unknown, row].
+    def transform(self, pairs: Pairs, frequencies: NDArray[np.int64], scratch: Scratch) -> Floats:
+        """The real and imaginary parts of G, indexed [part, frequency, unknown, row], in scratch.
 
         Only a band of frequencies fits in memory at once, and for a band two real matrix products
         over the even and odd parts of K cost less than an FFT.
         """
         shape = (self.unknowns, 2 * len(pairs))
-        even, odd = np.empty((2, self.reach + 1, *shape))
+        even, odd = scratch.array("folded", 2, self.reach + 1, *shape)
         for offset in range(self.reach + 1):
-            ahead, behind = self._column(offset, pairs), self._column(-offset, pairs)
+            ahead, behind = (
+                self._column(offset, pairs, scratch),
+                self._column(-offset, pairs, scratch),
+            )
             np.add(ahead, behind, out=even[offset])
             np.subtract(ahead, behind, out=odd[offset])
         even[0] /= 2
         turns = np.outer(frequencies, np.arange(self.reach + 1)) / (self.period * self.substeps)
         cosines, sines = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)
         sines[2 * frequencies == self.period] = 0
-        real = cosines @ even.reshape(self.reach + 1, -1)
-        imaginary = sines @ odd.reshape(self.reach + 1, -1)
-        return real.reshape(-1, *shape), imaginary.reshape(-1, *shape)
+        parts = scratch.array("parts", 2, len(frequencies), math.prod(shape))
+        np.matmul(cosines, even.reshape(self.reach + 1, -1), out=parts[0])
+        np.matmul(sines, odd.reshape(self.reach + 1, -1), out=parts[1])
+        return parts.reshape(2, -1, *shape)
 
     def highest_frequencies(self, pairs: Pairs) -> NDArray[np.int64]:
         """For each pair, the orbital frequency above which it sees nothing of the scene.
@@ -130,11 +149,11 @@ class Kernel:
         """Free the tables that ``columns`` and ``transform`` have built."""
         vars(self).pop("_tables", None)
 
-    def _column(self, offset: int, pairs: Pairs) -> Floats:
+    def _column(self, offset: int, pairs: Pairs, scratch: Scratch) -> Floats:
         voltages, integrals = self._tables[offset + self.reach]
-        products = voltages.take(pairs.ant2, axis=1)
-        np.conjugate(products, out=products)
-        products *= voltages.take(pairs.ant1, axis=1)
+        products, first = scratch.array("pairs", 2, len(voltages), 2 * len(pairs)).view(complex)
+        voltages.conj().take(pairs.ant2, axis=1, out=products, mode="clip")
+        products *= voltages.take(pairs.ant1, axis=1, out=first, mode="clip")
         rows: Floats = integrals @ products.view(float)
         rows *= np.repeat(pairs.scale, 2)
         return rows

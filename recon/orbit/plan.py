@@ -1,6 +1,7 @@
 """How the joint inversion is cut into jobs, and how much memory that takes."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,8 @@ _JOB_BYTES = (450e6, 200e6, 80e6, 30e6)
 """Sizes to try for a job's largest arrays. Larger jobs recompute the kernel less often."""
 _SMALL_FLOPS = 3e10
 """Less work than this is done before another process has started."""
+_BANDS_A_WORKER = 3
+"""Low frequencies take longest, so a worker needs several bands to even out the load."""
 _MOST_SPLINES = 4000
 
 
@@ -37,9 +40,11 @@ class Plan:
     periodic: bool
     """True for a closed orbit with nothing missing, which needs no iteration."""
     x_km: Floats
-    workers: int
-    band_size: int
-    keep_g: bool
+    remote: bool
+    """Whether the workers are on a cluster, with memory of their own."""
+    workers: int = 1
+    band_size: int = 1
+    keep_g: bool = False
     """Whether the iteration holds G in memory. Otherwise it computes G again at each step."""
 
     @property
@@ -47,13 +52,21 @@ class Plan:
         """The frequencies from which the weights are chosen."""
         return min(self.problem.frequencies, 96 if self.problem.kernel.unknowns < 200 else 48)
 
-    def bands(self, frequencies: NDArray[np.int64], at_least: int) -> list[NDArray[np.int64]]:
+    def bands(self, sample: NDArray[np.int64] | None = None) -> list[NDArray[np.int64]]:
+        """All the frequencies, or a sample of them, shared out into jobs."""
+        frequencies = np.arange(self.problem.frequencies) if sample is None else sample
+        at_least = self.workers * (_BANDS_A_WORKER if sample is None else 1)
         count = max(int(np.ceil(len(frequencies) / self.band_size)), at_least)
         return np.array_split(frequencies, min(count, len(frequencies)))
 
     @property
     def memory_bytes(self) -> float:
-        """An upper estimate of the peak, summed over this process and its workers."""
+        """An upper estimate of the peak on this machine, over all processes."""
+        main, worker = self._memory_bytes()
+        return main if self.remote else main + self.workers * worker
+
+    def _memory_bytes(self) -> tuple[float, float]:
+        """Of this process, and of each worker."""
         kernel, blocks = self.problem.kernel, self.problem.blocks
         size, count = kernel.unknowns, self.problem.frequencies
         rows, block_rows = blocks[-1].rows.stop, blocks[0].rows.stop
@@ -63,34 +76,45 @@ class Plan:
         main += 24.0 * len(kernel.basis) * len(self.x_km) * len(self.observations)
         tables = kernel.node_count() * (16.0 * len(kernel.positions) + 56 * len(kernel.basis))
         columns = 16.0 * (kernel.reach + 1) * size * block_rows
-        band = min(self.band_size, count)
+        band = min(self.band_size, -(-count // _BANDS_A_WORKER // self.workers))
+        band, apart = (
+            max(band, min(self.band_size, self.sample_size)),
+            self.remote or self.workers > 1,
+        )
         job = band * (matrix + 16.0 * size * block_rows + 32.0 * rows)
         if not self.periodic:
             main += count * (matrix / 2 + 160.0 * size) + 2 * series
             job += band * matrix / 2
             if self.keep_g:
                 kept = sum(32.0 * size * len(b.pairs) * b.frequencies for b in blocks)
-                main += kept + (tables + columns if self.workers > 1 else 0)
+                main += kept + 16.0 * count * size * block_rows
+                main += (tables + columns) * apart
             else:
                 job = max(job, 16.0 * count * size * block_rows)
-        extra = _PROCESS_BYTES if self.workers > 1 else 0
-        return float(main + self.workers * (extra + tables + columns + job))
+        return main, _PROCESS_BYTES * apart + tables + columns + job
 
     def describe(self) -> str:
         kernel = self.problem.kernel
         text = (
             f"{self.observations.describe()}: {self.problem.frequencies} frequencies of "
             f"{len(kernel.basis)} × {len(kernel.splines)} unknowns; needs "
-            f"{self.memory_bytes / 1e9:.2f} GB of memory with {self.workers} "
-            f"worker{'s' if self.workers > 1 else ''}"
+            f"{self.memory_bytes / 1e9:.2f} GB of memory"
         )
+        if self.remote:
+            text += f" here, and {self._memory_bytes()[1] / 1e9:.2f} GB for each cluster thread"
+        else:
+            text += f" with {self.workers} worker{'s' if self.workers > 1 else ''}"
         if not self.periodic and not self.keep_g:
             text += "; slow, because the model does not fit and is computed again at each step"
         return text
 
 
 def plan_inversion(
-    observations: Observations, settings: Settings | None = None, workers: int = 1
+    observations: Observations,
+    settings: Settings | None = None,
+    workers: int = 1,
+    *,
+    remote: bool = False,
 ) -> Plan:
     """The fastest plan that fits in memory with at most ``workers``. Refuses if there is none."""
     settings = settings or Settings()
@@ -107,29 +131,21 @@ def plan_inversion(
     in_use = np.diff(merger.shares.indptr) > 0
     periodic = observations.closed and not np.isnan(observations.visibilities)[:, in_use].any()
     x_km = map_rows_km(observations, settings)
-    first = Plan(
-        observations,
-        settings,
-        merger,
-        Problem(kernel, (), settings.penalty),
-        periodic,
-        x_km,
-        1,
-        1,
-        False,
-    )
+    uncut = Problem(kernel, (), settings.penalty)
+    first = Plan(observations, settings, merger, uncut, periodic, x_km, remote)
 
     limit = available_bytes() + observations.visibilities.nbytes
     if settings.memory_gb is not None:
         limit = min(limit, settings.memory_gb * 1e9)
     least = np.inf
-    for keep_g in (False,) if periodic else (True, False):
-        for count in range(workers, 0, -1):
-            for job_bytes in _JOB_BYTES:
-                plan = _cut(replace(first, workers=count, keep_g=keep_g), highest, job_bytes)
-                least = min(least, plan.memory_bytes)
-                if least <= limit:
-                    return plan
+    cuts = list(product(range(1, workers + 1), _JOB_BYTES))
+    # A job of the largest size spends about half its time on the kernel, whatever its band.
+    cuts.sort(key=lambda cut: (1 + _JOB_BYTES[0] / cut[1]) / cut[0])
+    for keep_g, (count, job_bytes) in product((False,) if periodic else (True, False), cuts):
+        plan = _cut(replace(first, workers=count, keep_g=keep_g), highest, job_bytes)
+        least = min(least, plan.memory_bytes)
+        if least <= limit:
+            return plan
     raise DataError(
         f"this inversion needs at least {least / 1e9:.2f} GB of memory, and {limit / 1e9:.2f} GB "
         "may be used; take fewer splines, terms or snapshots"

@@ -13,7 +13,7 @@ from scipy.linalg import blas, lapack
 
 from recon.errors import DataError
 from recon.orbit.geometry import Floats
-from recon.orbit.kernel import Kernel
+from recon.orbit.kernel import Kernel, Scratch
 from recon.orbit.patterns import Complexes
 from recon.orbit.rows import Pairs
 from recon.orbit.splines import Penalty
@@ -83,9 +83,10 @@ class Problem:
         count, size = len(band.frequencies), self.kernel.unknowns
         normal = np.zeros((count, size, size), dtype=complex).swapaxes(1, 2)
         right = np.zeros((count, size), dtype=complex)
+        scratch = Scratch()
         for block in self.blocks:
             seen = band.frequencies[band.frequencies < block.frequencies]
-            for index, g in enumerate(self._matrices(block, seen)):
+            for index, g in enumerate(self._matrices(block, seen, scratch)):
                 blas.zherk(1.0, g, 1.0, normal[index], trans=2, overwrite_c=True)
                 right[index] += blas.zgemv(1.0, g, band.spectra[index, block.rows], trans=2)
         return Equations(normal, right)
@@ -109,10 +110,12 @@ class Problem:
             packed[index] = lapack.ztrttp(self.factorise(normal[index], frequency, weights))[0]
         return packed, right
 
-    def _matrices(self, block: Block, frequencies: NDArray[np.int64]) -> Iterator[Complexes]:
+    def _matrices(
+        self, block: Block, frequencies: NDArray[np.int64], scratch: Scratch
+    ) -> Iterator[Complexes]:
         """G of each frequency in turn, indexed [row, unknown], in one reused buffer."""
         if len(frequencies):
-            real, imaginary = self.kernel.transform(block.pairs, frequencies)
+            real, imaginary = self.kernel.transform(block.pairs, frequencies, scratch)
             g = np.empty(real.shape[1:], dtype=complex)
             for index in range(len(frequencies)):
                 g.real, g.imag = real[index], imaginary[index]

@@ -52,13 +52,21 @@ class Fit:
     noise_variance: float
 
 
-def sample_frequencies(problem: Problem, count: int) -> tuple[NDArray[np.int64], Floats]:
-    """Frequencies and how many each stands for. Low ones, which hold most power, lie closer."""
-    total = problem.frequencies
-    edges = np.arange(total + 1)
-    if total > count:
-        edges = np.unique(np.rint(total * np.linspace(0, 1, count + 1) ** 1.5).astype(np.int64))
-    return (edges[:-1] + edges[1:] - 1) // 2, np.add.reduceat(problem.multiplicity, edges[:-1])
+def sample_frequencies(
+    problem: Problem, power: Floats, count: int
+) -> tuple[NDArray[np.int64], Floats]:
+    """At most ``count`` frequencies, and how many each stands for.
+
+    Half are spread evenly. The rest follow the data's ``power`` at each frequency, so that a scene
+    whose spectrum is a few lines is not missed.
+    """
+    every = np.arange(problem.frequencies)
+    if len(every) <= count:
+        return every, problem.multiplicity
+    shares = [size / size.sum() for size in (power + 1e-300, every * power + 1e-300)]
+    chance = np.minimum(count * (2 / len(every) + shares[0] + shares[1]) / 4, 1)
+    chosen = np.flatnonzero(np.diff(np.rint(np.cumsum(chance)), prepend=0))
+    return chosen, (problem.multiplicity / chance)[chosen]
 
 
 def assess(problem: Problem, sample: Sample, weights: Floats) -> Fit:

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from sarad.cli.array_options import LAYOUTS, Spacing
 from sarad.cli.output import progress_bar
 
 
@@ -12,20 +13,15 @@ def observe_orbit(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE.h5", help="The observations to write.")
     ],
-    array: Annotated[
-        str,
-        Option("--array", "--layout", metavar="NAME|FILE", help="Such as y:7, smos, or positions."),
-    ] = "y-open:7",
-    spacing: Annotated[
-        float | None, Option(metavar="D", help="Of a named array, in wavelengths.")
-    ] = None,
+    array: Annotated[str, Argument(metavar="LAYOUT", help=f"{LAYOUTS}.")] = "y-open:7",
+    spacing: Spacing = None,
     frequency_hz: Annotated[
         float | None, Option(metavar="HZ", help="For a file of positions in metres.")
     ] = None,
     scene: Annotated[
         str, Option(metavar="S", help="coast, smooth, a text grid in kelvin, or an orbit map.")
     ] = "coast",
-    scene_pixel_km: Annotated[
+    pixel_km: Annotated[
         float | None, Option(metavar="KM", help="Of a text grid.  [default: its pixel_km, or 25]")
     ] = None,
     snapshots: Annotated[
@@ -110,7 +106,7 @@ def observe_orbit(
         observations, flown = orbit.simulate_orbit(
             flight,
             scene,
-            scene_pixel_km=scene_pixel_km,
+            pixel_km=pixel_km,
             bandwidth_time=bandwidth_time if noise else None,
             missing=missing,
             seed=seed,

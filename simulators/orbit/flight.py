@@ -21,7 +21,7 @@ from recon.orbit.geometry import Floats, Orbit
 from recon.orbit.maps import OrbitMap
 from recon.orbit.observations import Observations
 from recon.orbit.patterns import Complexes, ElementPatterns
-from simulators.orbit.scenes import resample
+from simulators.orbit.scenes import parameters_at
 
 BANDWIDTH_TIME = 2e7
 """Bandwidth times integration time of one SMOS snapshot."""
@@ -29,6 +29,7 @@ BANDWIDTH_TIME = 2e7
 _RASTER_KM = 5.0
 _LEG_SNAPSHOTS = 1280
 _CHUNK = 512
+_WIDEST = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class Flight:
                 "a flight needs at least one snapshot, and a step above zero and under the "
                 f"{self.orbit.horizon_km:.0f} km to the horizon"
             )
+        if np.ptp(self.positions, axis=0).max() > _WIDEST:
+            raise DataError(f"an array in orbit may be at most {_WIDEST} wavelengths across")
         if len(self.patterns) not in (1, len(self.positions)):
             raise DataError(
                 f"{len(self.patterns)} patterns do not fit {len(self.positions)} elements"
@@ -81,7 +84,9 @@ class Flight:
         leg = min(self.snapshots, _LEG_SNAPSHOTS)
         raster = across * (self.snapshots * self.pixels_a_step + across)
         worker = 150e6 + 32 * across * (leg * self.pixels_a_step + across)
-        worker += baselines * (40 * leg + 40 * _CHUNK) + 100 * len(_rings(self)[0]) * 2e3
+        worker += (
+            baselines * (40 * leg + 40 * _CHUNK) + 150 * _rings(self)[0].size * _rings(self)[2]
+        )
         return 64 * raster + 48 * self.snapshots * baselines + workers * worker
 
 
@@ -112,7 +117,10 @@ def fly(
     for start, stop in pairwise(edges):
         columns = (stop - start) * flight.pixels_a_step + len(x_km)
         y_km = start * flight.step_km + (np.arange(columns) - flight.margin) * flight.pixel_km
-        detail_k = resample(scene, x_km, y_km).parameters - level_k[:, None, None]
+        if flight.orbit.closes(flight.snapshots, flight.step_km):
+            # The ground behind the first snapshot is the ground ahead of the last.
+            y_km = (y_km + 1e-6) % (flight.snapshots * flight.step_km)
+        detail_k = parameters_at(scene, x_km, y_km) - level_k[:, None, None]
         legs.append((int(stop - start), detail_k.astype(np.float32)))
     basis = scene.basis
     about_level = replace(basis, mean_k=basis.mean_k + level_k @ basis.functions)

@@ -49,8 +49,8 @@ def generated_scene(
 def scene_from_grid(tb_k: Floats, pixel_km: float, orbit: Orbit, source: str = "") -> OrbitMap:
     """A plain map, the same at every incidence angle, with the track along its middle row.
 
-    Its columns follow one another along the track, and x grows with the row. It is mirrored at
-    its edges, out to the horizons and along the track, so that it has no seams.
+    Its columns follow one another along the track, and its first row has the largest x. It is
+    mirrored at its edges, out to the horizons and along the track, so that it has no seams.
     """
     if not 0 < pixel_km < np.inf:
         raise DataError(f"the map's pixel size must be above zero, not {pixel_km} km")
@@ -59,7 +59,7 @@ def scene_from_grid(tb_k: Floats, pixel_km: float, orbit: Orbit, source: str = "
     margin = max(int(np.ceil(orbit.horizon_km / pixel_km - (len(tb_k) - 1) / 2)), 1)
     if 2 * margin * tb_k.shape[1] > 1e8:
         raise DataError(f"pixels of {pixel_km:g} km are too fine to be laid out to the horizon")
-    tiled = np.pad(tb_k, ((margin, margin), (0, tb_k.shape[1])), mode="symmetric")
+    tiled = np.pad(tb_k[::-1], ((margin, margin), (0, tb_k.shape[1])), mode="symmetric")
     x_km = (np.arange(len(tiled)) - (len(tiled) - 1) / 2) * pixel_km
     level = AngleBasis(np.array([0.0, 90.0]), np.zeros(2), np.ones((1, 2)), "isotropic")
     y_km = np.arange(tiled.shape[1], dtype=float) * pixel_km
@@ -67,7 +67,13 @@ def scene_from_grid(tb_k: Floats, pixel_km: float, orbit: Orbit, source: str = "
 
 
 def resample(scene: OrbitMap, x_km: Floats, y_km: Floats) -> OrbitMap:
-    """The scene on another grid, linear between its pixels."""
+    """The scene on another even grid."""
+    parameters = parameters_at(scene, x_km, y_km)
+    return OrbitMap(parameters, x_km, y_km, scene.basis, scene.orbit, source=scene.source)
+
+
+def parameters_at(scene: OrbitMap, x_km: Floats, y_km: Floats) -> Floats:
+    """The scene's maps indexed [term, x, y], linear between its pixels."""
     if min(len(scene.x_km), len(scene.y_km)) < 2:
         raise DataError("a scene needs at least two pixels each way")
     rows = np.interp(x_km, scene.x_km, np.arange(len(scene.x_km)))
@@ -80,7 +86,7 @@ def resample(scene: OrbitMap, x_km: Floats, y_km: Floats) -> OrbitMap:
         wide = layer[row] * (1 - across) + layer[row + 1] * across
         out[:] = wide.take(column, axis=1, mode="wrap") * (1 - along)
         out += wide.take(column + 1, axis=1, mode="wrap") * along
-    return OrbitMap(parameters, x_km, y_km, scene.basis, scene.orbit, source=scene.source)
+    return parameters
 
 
 def _grid(orbit: Orbit, length_km: float, pixel_km: float) -> tuple[Floats, Floats]:

@@ -100,11 +100,9 @@ def orbit(
     from recon.figures import FIGURE_SUFFIXES
     from recon.orbit.files import HDF5_SUFFIXES, is_orbit_map, read_observations, read_orbit_map
     from recon.orbit.maps import check_incidence
-    from recon.orbit.plan import plan_inversion
     from recon.orbit.settings import Settings
     from recon.tables.kinds import file_kind
     from sarad import orbit as orbits
-    from sarad.parallel import local_cores
 
     outputs = list(output or ())
     if fit_basis:
@@ -139,7 +137,8 @@ def orbit(
             memory_gb=memory_gb,
         )
         if dry_run:
-            print(plan_inversion(observations, settings, workers or local_cores()).describe())
+            plan = orbits.plan_orbit(observations, settings, workers=workers, scheduler=scheduler)
+            print(plan.describe())
             return
         with progress_bar("inverting") as progress:
             found = orbits.invert_orbit(
