@@ -22,6 +22,10 @@ MEMORY_MB = 1000.0
 """The most that a model's matrices may take, unless the user allows more."""
 
 
+class MemoryLimitError(DataError):
+    """A model's matrices would take more than the limit."""
+
+
 class ForwardModel(ABC):
     """A linear map from real pixels to the complex samples that are not flagged."""
 
@@ -84,7 +88,7 @@ class NodeBasis:
 
     shape: tuple[int, ...]
     spread: NDArray[np.floating] | None = None
-    """(pixels, nodes): interpolates along either axis. With none, every pixel is a node."""
+    """(pixels, nodes), with orthonormal columns, for either axis. With none, pixels are nodes."""
 
     def gather(self, images: NDArray[np.floating]) -> NDArray[np.floating]:
         """From (..., *shape) to (..., nodes)."""
@@ -107,14 +111,17 @@ class MatrixModel(ForwardModel):
 
     def __init__(self, vis: Visibilities, grid: PixelGrid, memory_mb: float | None = None) -> None:
         super().__init__(vis, grid)
-        self.basis, xi, eta = node_basis(self.vis, grid)
+        self.basis, xi, eta, mixing = _node_basis(self.vis, grid)
         count = len(self.vis)
         check_memory(16 * count * len(xi), memory_mb)
         self.matrix = np.empty((2 * count, len(xi)))
         real, imaginary, start = self.matrix[:count], self.matrix[count:], 0
         for block in kernel_blocks(self.vis, xi, eta, _least_zeta(grid)):
             rows = slice(start, start := start + len(block))
-            real[rows], imaginary[rows] = block.real, block.imag
+            for part, values in ((real, block.real), (imaginary, block.imag)):
+                if mixing is not None:
+                    values = mixing @ values.reshape(-1, *mixing.shape) @ mixing.T
+                part[rows] = values.reshape(len(block), -1)
         self.matrix *= grid.cell
 
     def forward(self, image: NDArray[np.float64]) -> NDArray[np.complex128]:
@@ -130,19 +137,24 @@ def check_memory(needed_bytes: float, memory_mb: float | None) -> None:
     """Refuse, before allocating it, more than the limit."""
     limit_mb = memory_mb or MEMORY_MB
     if needed_bytes > limit_mb * 1e6:
-        raise DataError(
+        raise MemoryLimitError(
             f"this needs about {needed_bytes / 1e6:.0f} MB of matrices, over the limit of "
             f"{limit_mb:g} MB: raise memory_mb, ask for fewer pixels, or use a Fourier method"
         )
 
 
-def node_basis(
+def is_narrow(vis: Visibilities, radius: float) -> bool:
+    """Whether a 2-D field's response is smooth enough for its matrix to be made on few nodes."""
+    # Near the horizon it is not, and a measured 2-D pattern need not be anywhere.
+    even = vis.geometry == "focused" or not vis.element_patterns
+    return radius < 0.55 and even and vis.direction is None
+
+
+def _node_basis(
     vis: Visibilities, grid: PixelGrid
-) -> tuple[NodeBasis, NDArray[np.float64], NDArray[np.float64]]:
-    """The basis for a grid, and the ξ and η of its nodes."""
-    # Near the horizon the response is not smooth, and a measured 2-D pattern need not be anywhere.
-    smooth = grid.radius < 0.55 and (vis.geometry == "focused" or not vis.element_patterns)
-    if smooth and not grid.direction:
+) -> tuple[NodeBasis, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64] | None]:
+    """The basis for a grid, its nodes' ξ and η, and what turns values there into coefficients."""
+    if is_narrow(vis, grid.radius):
         # The margin is for the slow change of the patterns and ranges across the field.
         highest = np.hypot(vis.u, vis.v).max() * (1 + vis.relative_bandwidth) + 1
         frequencies = np.linspace(0, highest, int(16 * highest * grid.radius) + 32)
@@ -151,10 +163,10 @@ def node_basis(
         shapes = shapes[:, sizes > 1e-5 * sizes[0]]
         if shapes.shape[1] < grid.pixels:
             nodes = np.sort(linalg.qr(shapes.T, mode="r", pivoting=True)[1][: shapes.shape[1]])
-            spread = np.ascontiguousarray(linalg.solve(shapes[nodes].T, shapes.T).T)
             xi, eta = np.meshgrid(grid.axis[nodes], grid.axis[nodes])
-            return NodeBasis(grid.shape, spread), xi.ravel(), eta.ravel()
-    return NodeBasis(grid.shape), grid.xi.ravel(), grid.eta.ravel()
+            basis = NodeBasis(grid.shape, np.ascontiguousarray(shapes))
+            return basis, xi.ravel(), eta.ravel(), linalg.inv(shapes[nodes])
+    return NodeBasis(grid.shape), grid.xi.ravel(), grid.eta.ravel(), None
 
 
 def _least_zeta(grid: PixelGrid) -> float:

@@ -59,16 +59,33 @@ class PixelGrid:
         """True within the circle of the grid's radius."""
         return np.asarray(np.hypot(self.xi, self.eta) < self.radius)
 
-    def interpolator(self, target: "PixelGrid") -> sparse.csr_array:
-        """The matrix that interpolates a flattened map linearly onto another grid."""
+    def resample(
+        self, images: NDArray[np.floating], target: "PixelGrid", *, average: bool = False
+    ) -> NDArray[np.float64]:
+        """Interpolate (..., *shape) linearly onto a grid, or average over its wider pixels."""
+        if target == self:
+            return np.asarray(images, dtype=float)
+        wider = average and target.step > self.step
+        line = self._averager(target) if wider else self._interpolator(target)
+        for axis in range(-len(self.shape), 0):
+            moved = np.moveaxis(images, axis, 0)
+            images = (line @ moved.reshape(self.pixels, -1)).reshape(-1, *moved.shape[1:])
+            images = np.moveaxis(images, 0, axis)
+        return np.asarray(images, dtype=float)
+
+    def _averager(self, target: "PixelGrid") -> sparse.csr_array:
+        apart = np.abs(target.axis[:, None] - self.axis)
+        overlap = np.clip((target.step + self.step) / 2 - apart, 0, self.step)
+        return sparse.csr_array(overlap / np.maximum(overlap.sum(axis=1, keepdims=True), 1e-300))
+
+    def _interpolator(self, target: "PixelGrid") -> sparse.csr_array:
         position = np.clip((target.axis - self.axis[0]) / self.step, 0, self.pixels - 1)
         left = np.minimum(position.astype(int), self.pixels - 2)
         rows = np.tile(np.arange(target.pixels), 2)
         shares = np.concatenate([1 - (position - left), position - left])
-        line = sparse.csr_array(
+        return sparse.csr_array(
             (shares, (rows, np.concatenate([left, left + 1]))), shape=(target.pixels, self.pixels)
         )
-        return line if self.direction else sparse.csr_array(sparse.kron(line, line))
 
 
 def scene_radius(vis: Visibilities) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from recon.background import remove_receiver_term
 from recon.errors import DataError, DataWarning
 from recon.maps import BrightnessMap
-from recon.methods import find_method
+from recon.methods import find_method, method_settings
 from recon.options import ImagingOptions
 from recon.visibilities import Visibilities
 
@@ -22,6 +22,9 @@ def reconstruct(
     vis = remove_receiver_term(vis.select(vis.used))
     result = solve(vis, options)
     options.report(1, 1)
+    method = result.method or method
+    if unused := sorted(options.given() - set(method_settings(method))):
+        warnings.warn(f"{method} does not use {', '.join(unused)}", DataWarning, stacklevel=2)
     remarks = list(result.remarks)
     if result.quantity == "modified":
         remarks.append("With no antenna pattern given, the map is the modified temperature T′.")
@@ -33,7 +36,7 @@ def reconstruct(
         )
     return replace(
         result,
-        method=result.method or method,
+        method=method,
         unit=vis.unit,
         source=vis.source,
         remarks=tuple(dict.fromkeys(remarks)),

@@ -1,9 +1,10 @@
 """What a user can ask of a reconstruction, whatever the method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf, isfinite
 from numbers import Integral
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +80,25 @@ class ImagingOptions:
         if self.altitude_km is None and {self.tilt_deg, self.sky_k, self.earth_k} != {None}:
             raise DataError("tilt_deg, sky_k and earth_k need altitude_km")
 
+    @property
+    def bound_shapes(self) -> set[tuple[int, ...]]:
+        """The shapes of the bounds that are given by pixel."""
+        return {np.asarray(bound).shape for bound in (self.lower_k, self.upper_k)} - {()}
+
+    def given(self) -> set[str]:
+        """The settings that were asked for, of those that only some methods take."""
+        names = {"window", "weighting", "altitude_km", "weight", "iterations", "cutoff"}
+        names |= {"lower_k", "upper_k", "prior_k"}
+        asked = {name for name in names if getattr(self, name) is not None}
+        return asked | ({"fit_offset"} if self.fit_offset else set())
+
     def report(self, done: float, total: float) -> None:
         """Pass progress on, if anyone listens."""
         if self.progress is not None:
             self.progress(done, total)
+
+    def share(self, start: float, stop: float) -> Self:
+        """These options for one stage, whose progress spans that part of the whole."""
+        return replace(
+            self, progress=lambda done, total: self.report(start + (stop - start) * done / total, 1)
+        )

@@ -1,12 +1,14 @@
 """The reconstruction methods, one a file.
 
 A file ``some_name.py`` that defines ``reconstruct(vis, options) -> BrightnessMap`` is the method
-``some-name``. It is given at least one sample, and none that is flagged.
+``some-name``. It is given at least one sample, and none that is flagged. Its ``SETTINGS`` names
+the options that it takes beside the grid's, so that a user is warned of any other.
 """
 
 import importlib
 import pkgutil
 from collections.abc import Callable
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from recon.errors import DataError
@@ -18,6 +20,8 @@ if TYPE_CHECKING:  # The command line lists the methods without loading numpy.
 
 Method = Callable[["Visibilities", "ImagingOptions"], "BrightnessMap"]
 
+_USUAL_SETTINGS = ("window", "weighting", "altitude_km", "weight", "iterations")
+
 
 def method_names() -> tuple[str, ...]:
     """Every method's name, in alphabetical order."""
@@ -27,7 +31,16 @@ def method_names() -> tuple[str, ...]:
 
 def find_method(name: str) -> Method:
     """The method of that name."""
+    method: Method = _module(name).reconstruct
+    return method
+
+
+def method_settings(name: str) -> tuple[str, ...]:
+    """The options that a method takes, beside those of the grid."""
+    return tuple(getattr(_module(name), "SETTINGS", _USUAL_SETTINGS))
+
+
+def _module(name: str) -> ModuleType:
     if name not in method_names():
         raise DataError(f"there is no method {name!r}; choose from {', '.join(method_names())}")
-    method: Method = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").reconstruct
-    return method
+    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}")

@@ -1,19 +1,115 @@
-"""The method that suits the data."""
+"""The method that suits the data.
+
+Where the exact model is affordable (a bench, a narrow field, a linear array), it solves with both a
+sharp and a smooth prior, and keeps the one expected to predict fresh data better. A whole 2-D sky
+goes to ``hexfft`` if the samples fill a lattice, and to ``least-squares`` if not.
+"""
 
 from dataclasses import replace
 
+import numpy as np
+
+from recon.errors import DataError
+from recon.fit import SPARE_VALUES
+from recon.forward import MemoryLimitError, is_narrow
+from recon.grid import scene_radius
 from recon.lattice import find_lattice
 from recon.maps import BrightnessMap
-from recon.methods import find_method, method_names
+from recon.methods import find_method
 from recon.options import ImagingOptions
+from recon.samples import hermitian_samples
+from recon.solvers.gaussian import fit_smooth, smooth_map
+from recon.solvers.problem import Problem
+from recon.solvers.total_variation import fit_sharp, sharp_map, sharp_problem
 from recon.visibilities import Visibilities
+
+_FEWEST_SAMPLES = 8
+_FILLED = 0.25
+"""The share of a lattice's points, out to the longest baseline, below which its sidelobes rule."""
+_WIDER = 1.4
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
-    if vis.geometry == "focused":
-        name = "final"
-    elif find_lattice(vis) is not None:
-        name = "hexfft"
+    if len(vis) < _FEWEST_SAMPLES or vis.zero_baseline.all():
+        return _hand_over("dusty", "there are too few samples to fit a model to", vis, options)
+    confined = vis.geometry == "focused" or is_narrow(vis, scene_radius(vis))
+    needs_model = options.fit_offset or options.lower_k is not None or options.upper_k is not None
+    wants_sum = options.window or options.weighting or options.altitude_km
+    reason = "a window or a weighting was asked for"
+    if needs_model or ((confined or vis.direction) and not wants_sum):
+        try:
+            return _sharp_or_smooth(vis, options)
+        except MemoryLimitError:
+            if needs_model:
+                raise
+            reason = "the exact model would not fit in the memory limit"
+    if confined and options.altitude_km is None:
+        return _hand_over("final", reason, vis, options)
+    if _fills_lattice(vis):
+        return _hand_over("hexfft", "the samples fill a lattice", vis, options)
+    return _hand_over("least-squares", "the samples fill no lattice", vis, options)
+
+
+def _sharp_or_smooth(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
+    if options.weight is not None:
+        raise DataError("a weight belongs to one prior: choose the method tv or smooth with it")
+    options.report(0, 1)
+    problem = _wide_enough(sharp_problem(vis, options), vis)
+    problem.options = options.share(0.5, 0.7)
+    smooth = fit_smooth(problem)
+    problem.options = options.share(0.7, 0.95)
+    sharp = fit_sharp(problem, count_parameters=True)
+    # Stein's estimate of the error in predicting fresh data is χ² + 2 × the parameters used. The
+    # sharp fit's count is itself an estimate, and a low one, so each of them is charged 3.
+    advantage = smooth.misfit + 2 * smooth.posterior.parameters
+    advantage -= sharp.misfit + 3 * sharp.parameters
+    problem.options = options.share(0.95, 1)
+    if advantage > 0:
+        name, result = "tv", sharp_map(problem, sharp)
+        reason = "sharp edges explain the data better than a smooth scene"
     else:
-        name = "least-squares" if "least-squares" in method_names() else "dusty"
-    return replace(find_method(name)(vis, options), method=name)
+        name, result = "smooth", smooth_map(problem, smooth)
+        reason = "a smooth scene explains the data at least as well as sharp edges"
+    result = replace(result, parameters={**result.parameters, "sharp_advantage": float(advantage)})
+    return _picked(name, reason, result)
+
+
+def _wide_enough(problem: Problem, vis: Visibilities) -> Problem:
+    """The problem over a wider support, if the data show that the scene spills out of the field."""
+    radius, options = _WIDER * problem.grid.radius, problem.options
+    if (
+        options.bound_shapes
+        or not is_narrow(vis, radius)
+        or (vis.sigma is not None and problem.noise < 1.15)
+    ):
+        return problem
+    try:
+        wider = sharp_problem(vis, options, radius)
+        (power, spare), (wider_power, wider_spare) = problem.unexplained, wider.unexplained
+    except MemoryLimitError:
+        return problem
+    helps = wider_spare >= SPARE_VALUES and wider_power / wider_spare < 0.8 * power / spare
+    return wider if helps else problem
+
+
+def _fills_lattice(vis: Visibilities) -> bool:
+    lattice = find_lattice(vis)
+    if lattice is None:
+        return False
+    samples = hermitian_samples(vis, lattice.spacing / 4)
+    reach = samples.length.max()
+    span = 2 * reach if vis.direction else np.pi * reach**2
+    return bool(len(samples) * lattice.cell_area >= _FILLED * span)
+
+
+def _hand_over(name: str, reason: str, vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
+    return _picked(name, reason, find_method(name)(vis, options))
+
+
+def _picked(name: str, reason: str, result: BrightnessMap) -> BrightnessMap:
+    return replace(
+        result,
+        method=name,
+        parameters={**result.parameters, "picked_by": "auto"},
+        remarks=(f"auto picked {name}: {reason}.", *result.remarks),
+    )

@@ -15,6 +15,8 @@ from recon.samples import hermitian_samples
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
 
+SETTINGS = ("window", "weighting")
+
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     window, weighting = options.window or "hamming", options.weighting or "density"

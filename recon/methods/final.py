@@ -6,6 +6,7 @@ is in y alone: were it in the beam too, the iteration would undo it.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy import fft
 
 from recon.contrast import known_background, remove_level
 from recon.density import nominal_spacing, sample_weights
+from recon.fit import fourier_fit, real_values, warn_of_misfit
 from recon.fourier import GridTransform
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
@@ -21,12 +23,16 @@ from recon.samples import Samples, hermitian_samples
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
 
+SETTINGS = ("window", "weighting", "iterations")
+
 Image = NDArray[np.float64]
 
 # The iteration stops when the residue map has fallen to this fraction of the dusty map, or after
 # this many steps. Further steps mostly fit noise and the far-field approximation's own error.
 _RESIDUE = 1e-3
 _STEPS = 20
+# The window and the far-field approximation alone can leave this much of the data unexplained.
+_APPROXIMATION = 0.1
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
@@ -46,13 +52,14 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     modified, residues = descend(
         dusty * grid.inside, beam_convolution(samples, weights, grid), options
     )
+    fit = fourier_fit(contrast.vis, modified, grid.xi, grid.eta, window)
+    remarks = []
+    if fit["relative_residual"] > _APPROXIMATION:
+        remarks = warn_of_misfit(fit["chi_square"], real_values(vis))
     if grid != shown:
-        onto = grid.interpolator(shown)
         # Dividing by the interpolated support keeps the rim from fading toward the zeros outside.
-        cover = onto @ grid.inside.ravel().astype(float)
-        modified = (onto @ modified.ravel() / np.where(cover > 0, cover, np.nan)).reshape(
-            shown.shape
-        )
+        cover = grid.resample(grid.inside.astype(float), shown)
+        modified = grid.resample(modified, shown) / np.where(cover > 0, cover, np.nan)
     modified[np.hypot(shown.xi, shown.eta) >= min(radius, shown.radius)] = np.nan
     parameters = {
         "window": window,
@@ -60,7 +67,8 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         "iterations": len(residues) - 1,
         "residue_history": residues,
     }
-    return contrast.to_map(modified, shown.xi, shown.eta, parameters)
+    result = contrast.to_map(modified, shown.xi, shown.eta, parameters | fit)
+    return replace(result, remarks=tuple(remarks))
 
 
 def beam_convolution(

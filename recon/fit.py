@@ -1,0 +1,92 @@
+"""How well a map explains the data."""
+
+import warnings
+
+import finufft
+import numpy as np
+from numpy.typing import NDArray
+
+from recon.errors import DataWarning
+from recon.samples import merged_samples
+from recon.visibilities import SAME_BASELINE, Visibilities
+from recon.windows import window_weights
+
+SPARE_VALUES = 20
+"""The fewest values, beyond those that a map can fit, from which to measure the noise."""
+
+
+def real_values(vis: Visibilities) -> int:
+    """Two for each sample, but one for a zero baseline."""
+    return 2 * len(vis) - int(vis.zero_baseline.sum())
+
+
+def redundant_scatter(vis: Visibilities) -> tuple[float, int]:
+    """χ² of redundant samples about their means (with σ = 1 if none is given), and its freedom."""
+    merged = merged_samples(vis)
+    values = np.where(vis.zero_baseline, vis.values.real, vis.values)
+    total = np.sum(np.abs(values) ** 2 * (1 if vis.sigma is None else vis.sigma**-2.0))
+    power = float(total - np.abs(merged.values) ** 2 @ merged.precision)
+    distinct = 2 * len(merged) - int(np.sum(merged.length < SAME_BASELINE))
+    return max(power, 0.0), real_values(vis) - distinct
+
+
+def noise_ceiling(vis: Visibilities) -> float:
+    """The most that sigma can be: the size of the longest baselines, which hold least signal."""
+    length = np.hypot(vis.u, vis.v)
+    longest = vis.values[length >= np.quantile(length, 0.9)]
+    return float(np.sqrt(np.mean(np.abs(longest) ** 2) / 2))
+
+
+def fourier_fit(
+    vis: Visibilities,
+    modified: NDArray[np.float64],
+    xi: NDArray[np.float64],
+    eta: NDArray[np.float64],
+    window: str,
+) -> dict[str, float]:
+    """A T′ map's ``chi_square`` for each value, and its ``relative_residual``.
+
+    The map's far-field transform is set against the windowed data, since the blur is wanted.
+    """
+    shown = np.isfinite(modified)
+    wanted = vis.values * window_weights(window, np.hypot(vis.u, vis.v))
+    residual = wanted.copy()
+    if shown.any():
+        steps = [[np.median(np.diff(c, axis=k)) for c in (xi, eta)] for k in range(xi.ndim)]
+        cell = np.sqrt(abs(np.linalg.det(np.inner(steps, steps))))
+        points = 2 * np.pi * xi[shown], 2 * np.pi * eta[shown]
+        residual -= _transform(points, cell * modified[shown], vis)
+    fit = {"relative_residual": float(np.linalg.norm(residual) / (np.linalg.norm(wanted) or 1))}
+    sigma: NDArray[np.float64] | float | None = vis.sigma
+    if sigma is None:
+        power, spare = redundant_scatter(vis)
+        sigma = float(np.sqrt(power / spare)) if spare >= SPARE_VALUES else noise_ceiling(vis)
+        sigma = fit["estimated_sigma"] = max(sigma, 1e-6 * float(np.abs(vis.values).max())) or 1.0
+    return fit | {"chi_square": float(np.sum(np.abs(residual / sigma) ** 2)) / real_values(vis)}
+
+
+def _transform(
+    points: tuple[NDArray[np.float64], ...], strengths: NDArray[np.float64], vis: Visibilities
+) -> NDArray[np.complex128]:
+    along, across = vis.direction or (1.0, 0.0)
+    # Turned so that a linear array's baselines, and its pixels, span only one axis of the NUFFT.
+    turned = [
+        part
+        for first, second in (points, (vis.u, vis.v))
+        for part in (along * first + across * second, along * second - across * first)
+    ]
+    x, y, u, v = turned
+    return np.asarray(finufft.nufft2d3(x, y, strengths + 0j, u, v, eps=1e-8, isign=-1, nthreads=1))
+
+
+def warn_of_misfit(chi_square: float, count: int) -> list[str]:
+    """Warn if the residual is well beyond noise, and give the same words as a remark."""
+    # A real calibration leaves errors of about half the noise, which should not raise an alarm.
+    if chi_square <= 1.5 + 4 * np.sqrt(2 / max(count, 1)):
+        return []
+    message = (
+        f"The map does not fit the data: chi-square is {chi_square:.3g} a value, where noise "
+        "gives 1. Check sigma, the calibration, the pattern, the background and any bounds."
+    )
+    warnings.warn(message, DataWarning, stacklevel=2)
+    return [message]

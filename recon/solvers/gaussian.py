@@ -1,0 +1,220 @@
+"""The most probable map under a smoothness prior whose spectrum is learnt from the data.
+
+The map's cosine modes are independent, with variance (1/λ) ((k₀² + ¼) / (k₀² + k²))^order, where k
+is in units of the longest baseline. Order 1 is the usual penalty on first differences; a smoother
+scene calls for more. λ, k₀ and the order are those that make the data most probable.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg, optimize
+
+from recon.maps import BrightnessMap
+from recon.solvers.modes import Array
+from recon.solvers.problem import Problem
+
+_BAND = 1.1
+"""Modes up to this many longest baselines are solved for; the data hardly see the rest."""
+_ORDERS = (1.0, 12.0)
+_ROUNDS = 8
+_BOUNDED_STEPS = 600
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    weight: float
+    order: float
+    corner: float
+
+    def variance(self, frequency: Array) -> Array:
+        shape = (self.corner**2 + 0.25) / (self.corner**2 + frequency**2)
+        return np.asarray(shape**self.order / self.weight)
+
+
+class CosineSystem:
+    """The problem over the map's low cosine modes, with unit noise."""
+
+    def __init__(self, problem: Problem) -> None:
+        grid, vis, system = problem.grid, problem.vis, problem.system
+        self.shape = grid.shape
+        longest = max(np.hypot(vis.u, vis.v).max(), 1 / grid.radius)
+        along = np.arange(grid.pixels) / (4 * grid.radius * longest)
+        self.all_frequencies = along if grid.direction else np.hypot(along, along[:, None])
+        self.low = self.all_frequencies <= _BAND
+        self.frequency = self.all_frequencies[self.low]
+        side = int(np.sum(along <= _BAND))
+        self._cosines = fft.dct(np.eye(grid.pixels), norm="ortho", axis=0)[:side]
+        self._corner = self.low[(slice(side),) * len(self.shape)]
+        rows, scale, data = system.matrix, np.ones(len(system.matrix)), system.data
+        if not problem.is_wide:  # The modes are at hand, and fewer than the rows.
+            rows, scale, data = problem.modes.patterns, problem.modes.gains, problem.modes.data
+        onto = self._cosines if system.basis.spread is None else self._cosines @ system.basis.spread
+        self.matrix = np.empty((len(rows), len(self.frequency)))
+        for start in range(0, len(rows), 128):
+            part = rows[start : start + 128].reshape(-1, *onto.shape[1:] * len(self.shape)) @ onto.T
+            self.matrix[start : start + 128] = (part if grid.direction else onto @ part)[
+                :, self._corner
+            ]
+        self.matrix *= scale[:, None] / problem.noise
+        self.data = data / problem.noise
+
+    def to_images(self, amplitudes: Array) -> Array:
+        padded = np.zeros((*amplitudes.shape[:-1], *self._corner.shape))
+        padded[..., self._corner] = amplitudes
+        images = padded @ self._cosines
+        return np.asarray(images if len(self.shape) == 1 else self._cosines.T @ images)
+
+
+class Posterior:
+    """What the data say of the modes, given their variances beforehand."""
+
+    def __init__(self, system: CosineSystem, variance: Array) -> None:
+        self.variance = variance
+        scaled = system.matrix * np.sqrt(variance)
+        covariance = scaled @ scaled.T
+        covariance[np.diag_indices_from(covariance)] += 1 + 1e-14 * covariance.trace()
+        self.factor = linalg.cholesky(
+            covariance.T, lower=True, overwrite_a=True, check_finite=False
+        )
+        del scaled
+        self.whitened = linalg.solve_triangular(
+            self.factor, system.matrix, lower=True, check_finite=False
+        )
+        data = linalg.solve_triangular(self.factor, system.data, lower=True)
+        self.surprise = float(data @ data + 2 * np.log(self.factor.diagonal()).sum())
+        """−2 ln of the data's probability, but for a constant."""
+        self.pull = data @ self.whitened
+        self.stiffness = np.einsum("ij,ij->j", self.whitened, self.whitened)
+        self.mean = variance * self.pull
+        self.parameters = float(variance @ self.stiffness)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothFit:
+    system: CosineSystem
+    spectrum: Spectrum
+    posterior: Posterior
+
+    @property
+    def image(self) -> Array:
+        return self.system.to_images(self.posterior.mean)
+
+    @property
+    def misfit(self) -> float:
+        return float(np.sum((self.system.data - self.system.matrix @ self.posterior.mean) ** 2))
+
+
+def fit_smooth(problem: Problem) -> SmoothFit:
+    """Learn the spectrum, and solve with it. A ``weight`` in the options then replaces its own."""
+    system = CosineSystem(problem)
+    # The first guess treats the modes as if each were measured alone.
+    stiffness = np.einsum("ij,ij->j", system.matrix, system.matrix)
+    spectrum = _likeliest(system.frequency, stiffness, system.data @ system.matrix, None)
+    best: SmoothFit | None = None
+    for done in range(_ROUNDS):
+        problem.options.report(done, _ROUNDS)
+        fit = SmoothFit(system, spectrum, Posterior(system, spectrum.variance(system.frequency)))
+        gain = np.inf if best is None else best.posterior.surprise - fit.posterior.surprise
+        best = fit if best is None or gain > 0 else best
+        if gain < max(0.2, 1e-3 * len(system.data)):
+            break
+        # Each mode's own evidence, with the others at their present variances.
+        open_share = np.maximum(1 - fit.posterior.variance * fit.posterior.stiffness, 1e-9)
+        stiffness, pull = fit.posterior.stiffness / open_share, fit.posterior.pull / open_share
+        spectrum = _likeliest(system.frequency, stiffness, pull, spectrum)
+        del fit
+    assert best is not None
+    if problem.options.weight is None:
+        return best
+    spectrum = replace(best.spectrum, weight=problem.options.weight)
+    return SmoothFit(system, spectrum, Posterior(system, spectrum.variance(system.frequency)))
+
+
+def _lowest(frequency: Array) -> float:
+    return float(frequency[frequency > 0].min(initial=0.5))
+
+
+def _likeliest(frequency: Array, stiffness: Array, pull: Array, start: Spectrum | None) -> Spectrum:
+    """The best spectrum for modes measured apart, each as pull / stiffness ± 1 / √stiffness."""
+    typical = np.log(stiffness.mean())
+    lowest = _lowest(frequency)
+
+    def spectrum(point: NDArray[np.float64]) -> Spectrum:
+        return Spectrum(*np.exp(point).tolist())
+
+    def surprise(point: NDArray[np.float64]) -> float:
+        variance = spectrum(point).variance(frequency)
+        ratio = 1 + variance * stiffness
+        return float(np.sum(np.log(ratio) - pull**2 * variance / ratio))
+
+    limits = np.array([(typical - 25, typical + 25), np.log(_ORDERS), np.log([lowest / 2, 1])])
+    guesses = [[typical + shift, np.log(1.5), np.log(lowest)] for shift in range(-15, 16, 3)]
+    if start is not None:
+        guesses.append(np.log([start.weight, start.order, start.corner]).tolist())
+    guess = min(np.clip(guesses, *limits.T), key=surprise)
+    return spectrum(optimize.minimize(surprise, guess, method="L-BFGS-B", bounds=limits).x)
+
+
+def smooth_map(problem: Problem, fit: SmoothFit) -> BrightnessMap:
+    """The fit's map: with error bars, unless it has to be held within bounds."""
+    posterior, image = fit.posterior, fit.image
+    parameters = {
+        "weight": fit.spectrum.weight,
+        "order": fit.spectrum.order,
+        "corner": fit.spectrum.corner,
+        "effective_parameters": posterior.parameters,
+    }
+    if problem.bounds is not None and np.any(np.clip(image, *problem.bounds) != image):
+        return problem.to_map(_within_bounds(problem, fit, problem.bounds), parameters, clip=True)
+    gains = posterior.whitened * posterior.variance
+    if problem.options.weight is None:
+        gains += _through_spectrum(fit)
+    gains = linalg.solve_triangular(
+        posterior.factor, gains, trans="T", lower=True, overwrite_b=True
+    )
+    gains /= problem.noise
+    sigma = problem.noise_sigma(lambda rows: fit.system.to_images(gains[rows]), len(gains))
+    return problem.to_map(image, parameters, sigma=sigma)
+
+
+def _through_spectrum(fit: SmoothFit) -> Array:
+    """How the modes follow the whitened data by way of the spectrum, which noise also moves."""
+    posterior, spectrum, frequency = fit.posterior, fit.spectrum, fit.system.frequency
+    free = ["weight"]
+    if _ORDERS[0] * 1.001 < spectrum.order < _ORDERS[1] / 1.001:
+        free.append("order")
+    if _lowest(frequency) / 2 * 1.001 < spectrum.corner < 1 / 1.001:
+        free.append("corner")
+    nudged = (replace(spectrum, **{name: getattr(spectrum, name) * 1.0001}) for name in free)
+    slopes = np.log([each.variance(frequency) / posterior.variance for each in nudged]) / 1e-4
+    moved = slopes * posterior.mean
+    seen = moved @ posterior.whitened.T
+    moved -= posterior.variance * (seen @ posterior.whitened)
+    # The likelihood's curvature is about seen @ seen.T; 1 more keeps a flat one from running away.
+    return np.asarray(2 * seen.T @ linalg.solve(seen @ seen.T + np.eye(len(free)), moved))
+
+
+def _within_bounds(problem: Problem, fit: SmoothFit, bounds: tuple[Array, Array]) -> Array:
+    """The same objective under bounds, by ADMM: a linear solve and a clip in turn."""
+    system, posterior = fit.system, fit.posterior
+    doubt = posterior.variance * np.maximum(1 - posterior.variance * posterior.stiffness, 1e-9)
+    tie = 3 * system.low.size / doubt.sum()
+    variance = 1 / (1 / fit.spectrum.variance(system.all_frequencies) + tie)
+    tied = Posterior(system, variance[system.low])
+    held = np.clip(fit.image, *bounds)
+    slack = np.zeros_like(held)
+    steps = problem.options.iterations or _BOUNDED_STEPS
+    for step in range(steps):
+        problem.options.report(step, steps)
+        amplitudes = tie * variance * fft.dctn(held - slack, norm="ortho")
+        low = amplitudes[system.low]
+        amplitudes[system.low] += tied.mean - tied.variance * (tied.whitened @ low @ tied.whitened)
+        free = fft.idctn(amplitudes, norm="ortho")
+        target = 1.7 * free - 0.7 * held + slack
+        previous, held = held, np.clip(target, *bounds)
+        slack = target - held
+        if max(np.abs(free - held).max(), np.abs(held - previous).max()) < 1e-3 / np.sqrt(tie):
+            break
+    return np.asarray(held)
