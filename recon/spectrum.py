@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-_STEEPEST = 8.0
+# The edge of the field alone gives an exponent of 3, so a much steeper law would contradict it.
+_STEEPEST = 4.0
 _BINS = 60
 
 

@@ -19,6 +19,7 @@ from scipy import fft, ndimage
 
 from recon.contrast import pattern_gain
 from recon.dual_krylov import DualKrylov
+from recon.fit import real_values, warn_of_misfit
 from recon.forward import ForwardModel, check_memory, forward_model
 from recon.grid import PixelGrid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
@@ -28,6 +29,8 @@ from recon.samples import merged_samples
 from recon.spectrum import PowerLaw, fit_power_law
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
+
+SETTINGS = ("window", "weighting", "altitude_km", "weight", "iterations")
 
 _Real = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
@@ -60,6 +63,13 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     image = problem.solve(weight, steps, stepped)
     for _ in range(1 if points else _REFINEMENTS):
         image = problem.following(image).solve(weight, steps, stepped)
+    data = problem.model.vis
+    residual = data.values - problem.model.forward(image)
+    chi_square = float(np.sum(np.abs(residual / problem.noise) ** 2)) / real_values(data)
+    remarks = [] if vis.sigma is None else warn_of_misfit(chi_square, real_values(data))
+    if options.weighting == "density":
+        remarks.append("Least squares weights each sample by its precision, not by density.")
+
     window = options.window or ("hann" if points else "none")
     if points or window != "none":
         image = _windowed(image, problem.model, window)
@@ -68,12 +78,10 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         "weight": weight,
         "iterations": steps,
         "prior_exponent": problem.law.exponent,
+        "chi_square": chi_square,
+        "relative_residual": float(np.linalg.norm(residual) / (np.linalg.norm(data.values) or 1)),
     }
-    modified = _resample(image, problem.model, imaging.grid)
-    if options.weighting == "density":
-        remark = "Least squares weights each sample by its precision, not by density."
-        return imaging.to_map(modified, parameters, remark)
-    return imaging.to_map(modified, parameters)
+    return imaging.to_map(_resample(image, problem.model, imaging.grid), parameters, *remarks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,13 +122,17 @@ class _Problem:
         return self.image(self.space(steps, stepped).solution(weight))
 
     def following(self, image: _Real) -> Self:
-        """The problem whose prior has its fine detail where this map's slopes are."""
-        slopes = np.reshape(np.gradient(image), (image.ndim, *image.shape))
-        energy = ndimage.gaussian_filter(np.sum(slopes**2, axis=0), 0.7)
+        """The problem whose prior has its fine detail where this map changes fastest."""
+        slope = np.sum(np.reshape(np.gradient(image), (image.ndim, *image.shape)) ** 2, axis=0)
+        # Curvature counts too: a smooth summit has no slope, and would otherwise be dented.
+        curvature = ndimage.laplace(image) ** 2
+        mean_slope, mean_curvature = np.vdot(slope, self.seen), np.vdot(curvature, self.seen)
+        if not (mean_slope > 0 and mean_curvature > 0):
+            return self
+        energy = ndimage.gaussian_filter(slope / mean_slope + 0.3 * curvature / mean_curvature, 0.7)
         # The floor keeps every pixel free to change, and the power in all stays as it was fitted.
         energy += np.median(energy[self.support == 1]) / 2
-        mean = np.sum(energy * self.seen)
-        return replace(self, detail=np.sqrt(energy / mean)) if mean > 0 else self
+        return replace(self, detail=np.sqrt(energy / np.vdot(energy, self.seen)))
 
 
 def _pose(imaging: Imaging) -> list[_Problem]:
@@ -150,10 +162,11 @@ def _pose(imaging: Imaging) -> list[_Problem]:
         readings.append((replace(law, floor=0.0), stated + law.floor))
     frequencies = _frequencies(grid)
     large = np.exp(-((4 * frequencies / length.max()) ** 2))
+    expected = law(np.maximum(length, length[paired].min()))
     problems = []
     for signal, noise in readings:
         spectrum = signal(frequencies) / seen.sum()
-        deviation = np.sqrt((noise + _MODEL_ERROR**2 * law(length)) / 2)
+        deviation = np.sqrt((noise + _MODEL_ERROR**2 * expected) / 2)
         coarse, fine = spectrum * large, spectrum * (1 - large)
         problems.append(
             _Problem(model, signal, deviation, support, seen / seen.sum(), coarse, fine)

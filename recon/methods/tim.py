@@ -22,6 +22,8 @@ from recon.triangles import Mesh, triangulate
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
 
+SETTINGS = ("window", "altitude_km")
+
 # Where interpolation leaves less than this of the scene, dividing by it gives only errors. Off a
 # lattice the tent is no more than typical, and that point comes sooner.
 _FAINTEST_ON_LATTICE = 0.02
@@ -38,8 +40,6 @@ def interpolated_map(
     vis: Visibilities, options: ImagingOptions, integrate: Integrator
 ) -> BrightnessMap:
     """The method, with either way of integrating over the triangles."""
-    if options.weighting == "natural":
-        raise DataError("tim integrates over the plane, so it has no natural weights: use nufft")
     if vis.direction:
         raise DataError("the samples lie in one line, and so make no triangle: use nufft")
     imaging = prepare(vis, options)

@@ -13,6 +13,8 @@ from recon.options import ImagingOptions
 from recon.triangle_integrals import LinearPatches
 from recon.visibilities import Visibilities
 
+SETTINGS = ("window", "altitude_km")
+
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     def integrate(patches: LinearPatches, grid: PixelGrid) -> NDArray[np.float64]:

@@ -13,6 +13,8 @@ from recon.samples import hermitian_samples
 from recon.triangles import triangulate
 from recon.visibilities import Visibilities
 
+SETTINGS = ("window", "weighting", "altitude_km")
+
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     imaging = prepare(vis, options)

@@ -18,7 +18,7 @@ from simulators.arrays.earth import EarthScene
 MAX_BASELINE = 250.0
 """In wavelengths. The quadrature then has about ten million nodes."""
 PATTERN_MODES = 4
-_CUT_NODES = 100_000
+_CUT_NODES = 40_000
 
 _Array = NDArray[np.float64]
 

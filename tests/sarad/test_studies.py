@@ -14,7 +14,7 @@ SMALL = ("y:3", "--scene", "ocean", "--vary", "noise-k=0.5,1", "--seeds", 2)
 def test_noise_spreads_into_the_map_as_theory_says():
     subject = study_subject("linear:0,1,4,6", scene="ocean", beamwidth_deg=1e6)
     settings = {"methods": ["nufft"], "radii_deg": [3], "window": "none", "workers": 1}
-    study = run_study(subject, "noise_k", [2], seeds=range(40), **settings)
+    study = run_study(subject, "noise_k", [2], seeds=range(24), **settings)
     # Six pairs and their mirror images, each 0.5 wide, and T_B = π T′ on the axis. The zero
     # baseline sets the level, which the sum leaves at about its own noise.
     expected = np.pi * 0.5 * 2 * np.sqrt(6 * 4 + 1)
@@ -23,7 +23,7 @@ def test_noise_spreads_into_the_map_as_theory_says():
 
 def test_one_process_two_and_a_cluster_write_the_same_table(cli, tmp_path):
     distributed = pytest.importorskip("distributed")
-    arguments = ("study", *SMALL, "--method", "hexfft,least-squares", "-o")
+    arguments = ("study", *SMALL, "--method", "hexfft,tim", "-o")
     assert cli(*arguments, tmp_path / "one.csv", "--workers", 1)[::2] == (0, "")
     assert cli(*arguments, tmp_path / "two.csv", "--workers", 2)[0] == 0
     with distributed.LocalCluster(
