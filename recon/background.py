@@ -87,7 +87,7 @@ def _polar_rule(length: float) -> tuple[NDArray[np.float64], NDArray[np.float64]
 def _sky(length: float, pattern: Pattern, band: float, linear: bool) -> float:
     theta, weights = _polar_rule(length)
     # Fringe washing is the mean over the band, across which the baseline's length changes.
-    detuning, shares = np.polynomial.legendre.leggauss(2 + int(3 * band * length))
+    detuning, shares = np.polynomial.legendre.leggauss(4 + int(3 * band * length))
     phase = 2 * np.pi * length * np.outer(1 + band * detuning / 2, np.sin(theta))
     weights = weights * pattern.power(theta) * (1 if linear else np.sin(theta))
     return float(shares / 2 @ (np.cos(phase) if linear else j0(phase)) @ weights / weights.sum())

@@ -17,7 +17,7 @@ from recon.options import ImagingOptions
 from recon.samples import hermitian_samples
 from recon.solvers.filters import filtered_map
 from recon.solvers.modes import Array, singular_modes
-from recon.solvers.problem import Problem
+from recon.solvers.offset import offset_free_problem
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
 
@@ -29,7 +29,7 @@ _CUTOFF = 0.05
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     window, cutoff = options.window or "none", options.cutoff or _CUTOFF
-    problem = Problem(vis, options)
+    problem = offset_free_problem(vis, options)
     system, grid = problem.system, problem.grid
     u, v = _harmonics(vis, grid).T
     transform = GridTransform(u, v, grid)

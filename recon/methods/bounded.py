@@ -15,7 +15,7 @@ from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.solvers.active_set import bounded_least_squares
 from recon.solvers.gaussian import fit_smooth
-from recon.solvers.problem import Problem
+from recon.solvers.offset import offset_free_problem
 from recon.visibilities import Visibilities
 
 SETTINGS = ("lower_k", "upper_k", "iterations", "cutoff", "prior_k", "fit_offset")
@@ -29,7 +29,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     if options.pixels is None and options.fov_deg is None and not vis.direction:
         # Each step pins one pixel, so a 2-D map is solved on hardly more than it can resolve.
         pixels = max(16, nyquist_pixels(vis, scene_radius(vis)) + 4)
-    problem = Problem(vis, options, pixels=pixels)
+    problem = offset_free_problem(vis, options, pixels=pixels)
     modes, cutoff = problem.modes, options.cutoff or 0.0
     bounds = problem.bounds
     if bounds is None:

@@ -32,7 +32,7 @@ Image = NDArray[np.float64]
 _RESIDUE = 1e-3
 _STEPS = 20
 # The window and the far-field approximation alone can leave this much of the data unexplained.
-_APPROXIMATION = 0.1
+_APPROXIMATION = 0.05
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:

@@ -9,14 +9,14 @@ from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.solvers.filters import filtered_map
 from recon.solvers.modes import likeliest_weight
-from recon.solvers.problem import Problem
+from recon.solvers.offset import offset_free_problem
 from recon.visibilities import Visibilities
 
 SETTINGS = ("cutoff", "prior_k", "fit_offset")
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
-    problem = Problem(vis, options)
+    problem = offset_free_problem(vis, options)
     modes = problem.modes
     cutoff = options.cutoff or min(
         1, np.sqrt(likeliest_weight(modes, problem.noise)) / modes.gains[0]

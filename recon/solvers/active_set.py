@@ -47,6 +47,8 @@ class _FreeFactor:
 
     def step(self, residual: Array) -> Array:
         """The shortest change of the free unknowns that fits the residual best."""
+        # What the free unknowns cannot fit is taken out first: 1/ε² would magnify its rounding.
+        residual = residual - self._damping**2 * (self._root @ residual @ self._root)
         return np.asarray(self._columns @ (self._root @ residual @ self._root) * self._free)
 
     def toggle(self, index: int) -> None:

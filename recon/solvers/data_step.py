@@ -12,7 +12,7 @@ from recon.solvers.problem import Problem
 # Single precision halves the time, and its rounding is far below any radiometer's noise.
 Image = NDArray[np.float32]
 
-_KRYLOV_STEPS = 3
+_KRYLOV_STEPS = 6
 
 
 class DataStep(ABC):

@@ -53,6 +53,8 @@ class Problem:
     ) -> None:
         """The pixel counts are the method's own defaults, and ``radius`` widens the support."""
         self.options = options
+        self.found: dict[str, float] = {}
+        """What was fitted beforehand, to report with the map."""
         self.grid, self.shown = _grids(vis, options, pixels, shown_pixels, radius)
         background = known_background(vis)
         contrast = remove_level(vis, options.prior_k if background is None else background)
@@ -167,6 +169,17 @@ class Problem:
             variance += np.einsum("k...,k...->...", images, images)
         return self.noise * grid.resample(np.sqrt(variance), self.shown)
 
+    def free_values(self, image: Array) -> dict[str, float]:
+        """The unknowns that have no prior, as they best fit beside a map."""
+        if not self._free:
+            return {}
+        residual = self._whiten(self.vis.values - self.model.forward(image))
+        values = np.linalg.lstsq(self._free_columns, residual)[0]
+        fitted = dict(zip(self._free, values.tolist(), strict=True))
+        if "background_k" in fitted:
+            fitted["background_k"] += self.level
+        return fitted
+
     def to_map(
         self,
         image: Array,
@@ -181,12 +194,7 @@ class Problem:
         ``shown`` is what to show in place of the interpolated solution. ``clip`` holds that to the
         user's bounds exactly, whatever the rounding.
         """
-        residual = self._whiten(self.vis.values - self.model.forward(image))
-        found = np.linalg.lstsq(self._free_columns, residual)[0]
-        fitted = dict(zip(self._free, found.tolist(), strict=True))
-        if "background_k" in fitted:
-            fitted["background_k"] += self.level
-        chi_square = float(np.sum(self._project(residual) ** 2)) / max(self.count, 1)
+        chi_square = float(np.sum((self.data - self.apply(image)) ** 2)) / max(self.count, 1)
         fit = {"chi_square": chi_square / (self.noise**2 if self.vis.sigma is None else 1)}
         remarks = warn_of_misfit(fit["chi_square"], self.count)
         if self.vis.sigma is None:
@@ -203,7 +211,13 @@ class Problem:
             tb = np.fmax(tb, self.options.lower_k)
         if clip and self.options.upper_k is not None:
             tb = np.fmin(tb, self.options.upper_k)
-        found_all = {**parameters, **fitted, **fit, "level": self.level}
+        found_all = {
+            **parameters,
+            **self.found,
+            **self.free_values(image),
+            **fit,
+            "level": self.level,
+        }
         if sigma is not None:
             found_all["tb_sigma_covers"] = "noise"
             remarks.append("tb_sigma covers noise alone, not what the resolution blurs.")
