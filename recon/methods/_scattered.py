@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.contrast import Contrast, remove_level
+from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import EarthReference, subtract_earth
 from recon.errors import DataError
 from recon.fourier import GridTransform
@@ -65,12 +65,12 @@ class Imaging:
 
 
 def prepare(vis: Visibilities, options: ImagingOptions) -> Imaging:
-    """Subtract the Earth and the sky if the altitude is given, and otherwise the mean."""
+    """Subtract the Earth and the sky given an altitude; else the background, or the mean."""
     if vis.zero_baseline.all():
         raise DataError("there is nothing to image: the only samples are of the zero baseline")
     grid = map_grid(vis, options)
     if options.altitude_km is None:
-        return Imaging(remove_level(vis), None, grid, options)
+        return Imaging(remove_level(vis, known_background(vis)), None, grid, options)
     earth = subtract_earth(
         vis, options.altitude_km, options.tilt_deg, options.sky_k, options.earth_k
     )

@@ -59,7 +59,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         problem, weight = _cross_validate(problems, steps, stepped)
     # Point sources grow ever taller as they are sharpened. One refinement clears their sidelobes,
     # and they are then shown at the array's own resolution.
-    points = problem.law.floor_dominates(np.hypot(vis.u, vis.v).max())
+    points = problem.law.floor_dominates(np.hypot(vis.u, vis.v).max() / 3)
     image = problem.solve(weight, steps, stepped)
     for _ in range(1 if points else _REFINEMENTS):
         image = problem.following(image).solve(weight, steps, stepped)

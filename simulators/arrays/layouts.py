@@ -184,11 +184,13 @@ def layout(
 
 def _from_file(path: Path, spacing: float | None, frequency_hz: float | None) -> Layout:
     positions = read_antennas(path, frequency_hz)
-    platform = None
+    names: list[str] = []
     # The first reading has raised whatever is wrong, so an error here means no such column.
     with suppress(DataError), warnings.catch_warnings(action="ignore", category=DataWarning):
         names = read_table(path, {"platform": ("satellite",)}, ["platform"]).text("platform")
-        platform = np.unique(names, return_inverse=True)[1]
+    if any(names) and not all(names):
+        raise DataError(f"{path}: element {names.index('')} has no platform, but others have")
+    platform = np.unique(names, return_inverse=True)[1] if any(names) else None
     return Layout(path.name, positions, spacing, platform)
 
 

@@ -183,3 +183,11 @@ def test_a_power_law_is_told_from_its_floor_and_from_the_noise():
     law = fit_power_law(length, power, noise, knee=1.0)
     assert law.exponent == pytest.approx(3, abs=0.15)
     assert law.floor == pytest.approx(0.02, rel=0.15)
+
+
+@pytest.mark.parametrize("method", ["tim", "nufft", "least-squares"])
+def test_a_benchs_known_background_is_kept(data_dir, method):
+    found = reconstruct(read_visibilities(data_dir / "bench/ln2.csv"), method)
+    reach_m = np.maximum(np.abs(found.x_m), np.abs(found.y_m))
+    assert np.nanmean(found.tb[reach_m > 0.25]) == pytest.approx(300, abs=5)
+    assert np.nanmean(found.tb[reach_m < 0.1]) == pytest.approx(77, abs=12)

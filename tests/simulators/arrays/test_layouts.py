@@ -67,3 +67,12 @@ def test_a_bad_name_is_refused_with_its_cause(spec, cause):
 def test_positions_must_be_finite():
     with pytest.raises(DataError, match="finite"):
         Layout("mine", [[0, 0], [np.nan, 1]])
+
+
+def test_a_platform_column_is_filled_or_empty(tmp_path):
+    path = tmp_path / "mine.csv"
+    path.write_text("x,y,platform\n0,0,\n1,0,\n")
+    assert layout(path).platform is None
+    path.write_text("x,y,platform\n0,0,A\n1,0,\n")
+    with pytest.raises(DataError, match="element 1 has no platform"):
+        layout(path)
