@@ -82,14 +82,16 @@ def plan_flight(
 ) -> Flight:
     """A closed orbit of ``snapshots``, or with ``step_km`` an open segment of that many.
 
-    By default a closed orbit has the power of two that samples the array's fringes; a segment, 512.
+    By default a closed orbit has the multiple of 512 that samples the fringes; a segment, 512.
     """
     positions = (array if isinstance(array, Layout) else layout(array)).positions
     orbit = orbit or Orbit()
     if step_km is None:
         if snapshots is None:
-            needed = orbit.track_km / orbit.longest_step_km(float(np.ptp(positions[:, 1])))
-            snapshots = 2 ** int(np.ceil(np.log2(needed)))
+            # Baselines across the track, and the patterns, also vary along it.
+            u, v = np.ptp(positions, axis=0)
+            needed = orbit.track_km / orbit.longest_step_km(v + 0.2 * u + 2)
+            snapshots = 512 * int(np.ceil(needed / 512))
         if snapshots * orbit.horizon_km <= orbit.track_km:
             raise DataError(
                 f"{snapshots} snapshots round a closed orbit lie further apart than it is to the "

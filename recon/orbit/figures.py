@@ -25,7 +25,8 @@ def map_figure(found: OrbitMap, incidence_deg: Sequence[float] = ()) -> Figure:
     shape = (np.ptp(found.x_km) + 1) / (np.ptp(found.y_km) + 1)
     folds = int(np.clip(np.ceil(0.11 / shape), 1, 4))
     height = float(np.clip(0.8 * _INCHES * shape * folds, 0.8, 3.5)) + 0.45
-    figure = Figure(figsize=(_INCHES, height * folds * len(layers) + 0.7), layout="constrained")
+    width = float(np.clip((height - 0.45) / (shape * folds) + 2, 5, _INCHES))
+    figure = Figure(figsize=(width, height * folds * len(layers) + 0.7), layout="constrained")
     grid = figure.subplots(len(layers) * folds, squeeze=False).reshape(len(layers), folds)
     for axes, (title, layer) in zip(grid, layers.items(), strict=True):
         draw_strips(list(axes), layer, found.x_km, found.y_km, title)

@@ -22,11 +22,11 @@ from recon.orbit.maps import OrbitMap
 from recon.orbit.patterns import Complexes
 from recon.orbit.plan import Plan
 from recon.orbit.problem import Band, MapFunction
-from recon.orbit.weights import Sample, assess, choose_weights, sample_frequencies
+from recon.orbit.weights import Sample, assess, choose_weights, first_guess, sample_frequencies
 
 Progress = Callable[[float, float], None]
 
-_ROUNDS = 5
+_ROUNDS = 8
 _USUAL_STEPS = 80
 
 
@@ -85,7 +85,7 @@ class _Run:
         plan, problem, kernel = self._plan, self._problem, self._problem.kernel
         sample = self._sample()
         if plan.settings.weights is None:
-            weights = choose_weights(problem, sample)
+            weights = (choose_weights if plan.periodic else first_guess)(problem, sample)
         else:
             weights = np.broadcast_to(np.array(plan.settings.weights, float), len(kernel.basis))
         if plan.periodic:

@@ -20,6 +20,7 @@ from recon.orbit.splines import Splines
 
 _PROCESS_BYTES = 150e6
 """Python with its libraries, and the buffers of BLAS."""
+_PICTURE_BYTES = 150e6
 _JOB_BYTES = (450e6, 200e6, 80e6, 30e6)
 """Sizes to try for a job's largest arrays. Larger jobs recompute the kernel less often."""
 _SMALL_FLOPS = 3e10
@@ -71,7 +72,7 @@ class Plan:
         size, count = kernel.unknowns, self.problem.frequencies
         rows, block_rows = blocks[-1].rows.stop, blocks[0].rows.stop
         series, matrix = 8.0 * kernel.period * rows, 16.0 * size**2
-        main = _PROCESS_BYTES + self.observations.visibilities.nbytes + 3 * series
+        main = _PROCESS_BYTES + _PICTURE_BYTES + self.observations.visibilities.nbytes + 3 * series
         main += 2 * self.sample_size * matrix + 24.0 * kernel.period * size
         main += 24.0 * len(kernel.basis) * len(self.x_km) * len(self.observations)
         tables = kernel.node_count() * (16.0 * len(kernel.positions) + 56 * len(kernel.basis))

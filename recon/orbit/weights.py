@@ -21,6 +21,8 @@ from recon.orbit.problem import Problem
 _RANGE = (1e-11, 1e4)
 """Limits of a penalty's size, relative to that of GᴴG. Below them, rounding would take over."""
 _MOST_RAISED = float(np.log(1e3))
+_USUAL_NOISE = 0.03
+"""Relative to the signal."""
 _MODEL_ERROR = 0.005
 """The least noise assumed, relative to the signal. Part of the splines' own error looks like a
 scene and leaves no residual, so data with no noise would otherwise get no smoothing."""
@@ -39,6 +41,11 @@ class Sample:
     rows: int
     presence: float = 1.0
     """The part of the period for which there are data."""
+
+    @property
+    def mean_square(self) -> float:
+        """Of one datum."""
+        return float(np.average(self.power, weights=self.counts) / (self.rows * self.presence))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +98,7 @@ def choose_weights(problem: Problem, sample: Sample, noise_variance: float | Non
     terms = len(problem.kernel.basis)
     diagonal = np.diagonal(sample.normal[0]).real.reshape(terms, -1)
     unit = diagonal.sum(axis=1) / np.trace(problem.roughness(sample.frequencies[-1]))
-    mean_square = np.average(sample.power, weights=sample.counts) / (sample.rows * sample.presence)
-    wanted, floor = 1e-3 * unit, _MODEL_ERROR**2 * mean_square
+    wanted, floor = 1e-3 * unit, _MODEL_ERROR**2 * sample.mean_square
     for _ in range(30):
         # MacKay's fixed point of the marginal likelihood.
         weights = wanted
@@ -115,6 +121,17 @@ def choose_weights(problem: Problem, sample: Sample, noise_variance: float | Non
         return np.asarray(weights * np.exp(_MOST_RAISED))
     log_factor = brentq(lambda value: misfit(value) - target, 0.0, _MOST_RAISED, xtol=0.03)
     return np.asarray(weights * np.exp(log_factor))
+
+
+def first_guess(problem: Problem, sample: Sample) -> Floats:
+    """Weights to start from, when the sample has zeros in its gaps.
+
+    The steps at the gaps pass for noise, so the weights are scaled down to a usual noise.
+    """
+    weights = choose_weights(problem, sample)
+    apparent = assess(problem, sample, weights).noise_variance
+    usual = _USUAL_NOISE**2 * sample.mean_square
+    return weights * usual / apparent if apparent > usual else weights
 
 
 def _solve(

@@ -11,6 +11,7 @@ from recon.orbit.observations import Observations
 from recon.orbit.settings import Settings
 from recon.orbit.snapshots import invert_snapshots
 from sarad.orbit import invert_orbit, plan_flight, simulate_orbit
+from sarad.parallel import parallel_map
 from sarad.reproductions import Comparison, Progress, Reproduction
 from simulators.arrays.layouts import y_array
 from simulators.orbit.scenes import resample
@@ -81,14 +82,8 @@ def segment_ends_k(experiment: Experiment, start: int = 0) -> tuple[float, float
 
 
 def reproduce(progress: Progress) -> Reproduction:
-    progress(0, 3)
-    smooth = run_experiment("smooth", seed=0)
-    progress(1, 3)
-    ends_k, closed_k = segment_ends_k(smooth)
-    progress(2, 3)
-    experiments = {"smooth": smooth, "coast": run_experiment("coast", seed=0)}
-    progress(3, 3)
-
+    (smooth, ends), (coast, _) = parallel_map(_run_scene, ["smooth", "coast"], progress=progress)
+    experiments, (ends_k, closed_k) = {"smooth": smooth, "coast": coast}, ends
     swaths_km = {method: smooth.swath_km(method) for method in _NAMES}
     errors_k = {
         scene: {m: [experiment.band_k(m, *band) for band in BANDS_KM] for m in _NAMES}
@@ -134,6 +129,12 @@ def reproduce(progress: Progress) -> Reproduction:
             "weights": smooth.weights,
         },
     )
+
+
+def _run_scene(scene: str) -> tuple[Experiment, tuple[float, ...]]:
+    experiment = run_experiment(scene, seed=0)
+    # On the coast scene, resolution would hide any harm done at the ends.
+    return experiment, segment_ends_k(experiment) if scene == "smooth" else ()
 
 
 def _rms(values: Floats) -> float:

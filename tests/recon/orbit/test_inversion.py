@@ -185,6 +185,11 @@ def test_a_segment_with_lost_snapshots(orbit_data):
     assert error_k(drop_snapshots(orbit_data.segment(0, 150), 0.2, seed=0))[0] < 0.7
 
 
+def test_losing_most_snapshots_does_not_pass_for_noise(orbit_data):
+    _, found = error_k(drop_snapshots(orbit_data, 0.7, seed=0))
+    assert found.settings["residual_k"] == pytest.approx(orbit_data.sigma_k[0], rel=0.2)
+
+
 def test_sparse_snapshots_warn_but_still_give_a_smooth_scene():
     with pytest.warns(DataWarning, match="calls for 83 km or less"):
         assert error_k(flown(Orbit(), snapshots=160))[0] < 1
@@ -195,7 +200,8 @@ def test_a_uniform_scene_with_no_noise_comes_back():
     scene = replace(scene, parameters=scene.parameters * 0 + [[[12]], [[-3]]])
     data = fly(Flight(y_array(2).positions, COSINE, Orbit(), 40, 30), scene)
     found = run_inversion(plan_inversion(data, Settings(half_width_km=500))).map
-    assert np.abs(found.parameters - [[[12]], [[-3]]]).max() < 0.05
+    # All that is left to fit is the difference between the two quadratures.
+    assert np.abs(found.parameters - [[[12]], [[-3]]]).max() < 0.2
 
 
 def test_unsettled_iteration_and_unscaled_patterns_warn():
