@@ -29,12 +29,22 @@ class TransientError(DeviceError):
     """An exchange or a reading failed in a way that may pass. The step is tried again."""
 
 
+class NoReplyError(TransientError):
+    """A device did not answer in time."""
+
+
 class PositionLostError(DeviceError):
     """The positioner restarted and no longer knows where it is. Homing mends that."""
 
 
+class CalibrationError(BenchError):
+    """The calibration readings are missing or impossible."""
+
+
 class AbortedError(BenchError):
-    """The operator stopped the work."""
+    """The operator, or a signal, stopped the work."""
+
+    signal_number: int | None = None
 
 
 class BenchWarning(UserWarning):

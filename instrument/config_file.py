@@ -1,0 +1,72 @@
+"""The bench configuration as a TOML file."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+
+import tomli_w
+
+from instrument.config import BenchConfig
+from instrument.errors import ConfigError
+
+_LARGEST_BYTES = 4 << 20
+
+
+def read_config(path: str | Path) -> BenchConfig:
+    """Read and check a configuration, in any encoding that a Windows editor saves."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    try:
+        return BenchConfig.parse(_parse(raw)).in_folder(path.resolve().parent)
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def config_text(config: BenchConfig) -> str:
+    return tomli_w.dumps(config.model_dump(mode="json", exclude_none=True))
+
+
+def _parse(raw: bytes) -> dict[str, object]:
+    text = re.sub(r"\r+\n?", "\n", _decode(raw[:_LARGEST_BYTES])).removesuffix("\x1a")
+    if len(raw) > _LARGEST_BYTES or "\0" in text:
+        raise ConfigError("this is not a bench configuration, which is a short TOML text")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ConfigError("not valid TOML: nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        raise ConfigError(f"not valid TOML: {error}{_hint(line)}") from None
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _hint(line: str) -> str:
+    if re.search("[“”‘’]", line):
+        return "; use straight quotes, not curly ones"
+    if "\\" in line:
+        return "; put a Windows path in single quotes"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; write numbers with a decimal point"
+    if "\N{NO-BREAK SPACE}" in line:
+        return "; that line holds a no-break space"
+    return ""

@@ -1,0 +1,94 @@
+"""Pause, resume and abort, from any thread or from a signal."""
+
+import math
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from instrument.clock import SystemClock
+from instrument.errors import AbortedError
+
+
+class Control:
+    """Requests that the working thread honours at its next wait or step."""
+
+    def __init__(self) -> None:
+        self.paused = False
+        self.abort_reason: str | None = None
+        self._interruptible = False
+
+    def pause(self) -> None:
+        self.paused = True
+
+    def resume(self) -> None:
+        self.paused = False
+
+    def abort(self, reason: str = "stopped by the operator") -> None:
+        self.abort_reason = reason
+
+    def reset(self) -> None:
+        """Forget earlier requests, so that new work can start."""
+        self.paused, self.abort_reason = False, None
+
+    def aborted(self) -> bool:
+        return self.abort_reason is not None
+
+    def check(self) -> None:
+        """Raise ``AbortedError`` if an abort was asked for."""
+        if self.abort_reason is not None:
+            raise AbortedError(self.abort_reason)
+
+    def await_resume(self) -> None:
+        """Wait for the operator, in real time whatever the bench's clock does."""
+        SystemClock().sleep(math.inf, lambda: self.aborted() or not self.paused)
+        self.check()
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let a signal break into a call that cannot poll, such as a prompt at the terminal."""
+        self._interruptible = True
+        try:
+            self.check()
+            yield
+        finally:
+            self._interruptible = False
+
+    @contextmanager
+    def stop_on_signals(self) -> Iterator[None]:
+        """Turn Ctrl-C and SIGTERM into an abort, and a second Ctrl-C into an exit at once.
+
+        An abort acts between exchanges, so it cannot tear a command or a write in two.
+        """
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        received: list[int] = []
+
+        def handle(number: int, _frame: FrameType | None) -> None:
+            if received and number == signal.SIGINT:
+                os._exit(128 + number)
+            received.append(number)
+            name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+            self.abort(f"stopped by {name}")
+            if self._interruptible:
+                self.check()
+
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        # A closed terminal stops the run too, unless nohup has asked for that to be ignored.
+        hang_up = getattr(signal, "SIGHUP", None)
+        if hang_up is not None and signal.getsignal(hang_up) is signal.SIG_DFL:
+            numbers.append(hang_up)
+        earlier = {number: signal.signal(number, handle) for number in numbers}
+        try:
+            yield
+            if received:
+                self.check()
+        except AbortedError as error:
+            error.signal_number = received[0] if received else None
+            raise
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""One module a driver, named as the configuration names it. Each calls its class ``Driver`` too."""

@@ -1,0 +1,229 @@
+"""A Keysight DAQ970A or 34970A: the A/D, thermometers, switch lines and the phase shifter's DAC."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PositiveFloat, model_validator
+
+from instrument import settings
+from instrument.drivers._scpi import ScpiLink, ScpiSettings, number
+from instrument.errors import DeviceError, TransientError
+from instrument.roles import DriverContext, Finding, Mode, Samples, SwitchState
+
+_MODELS = ("DAQ970A", "DAQ973A", "34970A", "34972A")
+_MEMORY_READINGS = 50_000
+_OVERLOAD = 9e37
+_POLL_S = 0.02
+_SENSORS = {
+    "thermistor-2252": "THER,2252",
+    "thermistor-5k": "THER,5000",
+    "thermistor-10k": "THER,10000",
+    "pt100": "RTD,85",
+    "pt100-4wire": "FRTD,85",
+    "thermocouple-k": "TC,K",
+}
+
+Channel = Annotated[int, Field(ge=101, le=399)]
+Bit = Annotated[int, Field(ge=0, le=7)]
+
+
+class Lines(settings.Settings):
+    """The digital port's bit for each switch. The operator places a load that has none."""
+
+    total_power: Bit
+    phase_switch: Bit
+    noise_source: Bit
+    ambient: Bit | None = None
+    ln2: Bit | None = None
+    sky: Bit | None = None
+    noise: Bit | None = None
+    flat: Bit | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        bits = list(self.model_dump(exclude_none=True).values())
+        if len(set(bits)) < len(bits):
+            raise ValueError("two switches share one bit")
+        return self
+
+
+class Daq970:
+    class Settings(ScpiSettings):
+        channels: tuple[Channel, Channel] = (101, 102)
+        correlation_range_v: PositiveFloat = 1.0
+        total_power_range_v: PositiveFloat = 10.0
+        nplc: PositiveFloat = 0.02
+        interval_s: float = Field(default=0.008, ge=0.001, le=60)
+        thermometers: dict[str, Channel] = Field(default_factory=dict)
+        sensor: Literal[
+            "thermistor-2252",
+            "thermistor-5k",
+            "thermistor-10k",
+            "pt100",
+            "pt100-4wire",
+            "thermocouple-k",
+        ] = "thermistor-10k"
+        port: Channel = 201
+        lines: Lines | None = None
+        active_low: bool = False
+        phase_dac: Channel | None = None
+        phase_span_v: tuple[float, float] = (0.0, 10.0)
+
+        @model_validator(mode="after")
+        def _check(self) -> Self:
+            inputs = [*self.channels, *self.thermometers.values()]
+            if len(set(inputs)) < len(inputs):
+                raise ValueError("two inputs share one channel")
+            if not {self.correlation_range_v, self.total_power_range_v} <= {0.1, 1, 10, 100, 300}:
+                raise ValueError("the ranges are 0.1, 1, 10, 100 and 300 V")
+            if max(map(abs, self.phase_span_v)) > 12:
+                raise ValueError("phase_span_v must lie within the DAC's ±12 V")
+            return self
+
+    def __init__(self, options: Settings, context: DriverContext) -> None:
+        self._options = options
+        self._context = context
+        self._link = ScpiLink("data acquisition unit", options)
+        self._bits = options.lines.model_dump(exclude_none=True) if options.lines else {}
+        self._setup: list[str] = []
+        self._cards: dict[str, str] = {}
+        self.interval_s = options.interval_s
+        self.switched_loads = self._bits.keys() - {"total_power", "phase_switch", "noise_source"}
+        wiring = {
+            "switches": options.lines,
+            "phase_shifter": options.phase_dac,
+            "thermometers": options.thermometers,
+        }
+        self.unwired_roles = {role for role, wired in wiring.items() if not wired}
+
+    def open(self) -> str:
+        self._setup = []
+        identity = self._link.open()
+        if identity.split(",")[1].strip() not in _MODELS:
+            raise DeviceError(
+                f"{self._options.address} is {identity!r}, not one of {', '.join(_MODELS)}"
+            )
+        self._link.send("ABOR")
+        self._check_cards(identity)
+        return identity
+
+    def close(self) -> None:
+        self._link.close()
+
+    def snapshot(self) -> dict[str, str]:
+        return self._cards
+
+    def inspect(self) -> list[Finding]:
+        # The switches are left as they stand, so either mode's voltage may be there.
+        samples = self.read_samples(10, "total_power")
+        real_s = float(np.diff(samples.time_s[:, 0]).mean())
+        if real_s < 1.05 * self.interval_s:
+            return []
+        message = f"a pair of samples takes {real_s * 1e3:.0f} ms, not {self.interval_s * 1e3:g}"
+        return [Finding("warning", message, f"set interval_s = {real_s:.3f}, or fit a faster card")]
+
+    def read_samples(self, count: int, mode: Mode) -> Samples:
+        options = self._options
+        if not 0 < 2 * count <= _MEMORY_READINGS:
+            raise DeviceError(f"one scan holds 1 to {_MEMORY_READINGS // 2} pairs, not {count}")
+        range_v = (
+            options.total_power_range_v if mode == "total_power" else options.correlation_range_v
+        )
+        listed = _channel_list(options.channels)
+        setup = [f"CONF:VOLT:DC {range_v:g},{listed}", f"VOLT:DC:NPLC {options.nplc:g},{listed}"]
+        setup.append(f"ROUT:CHAN:DEL 0,{listed}")
+        volts, time_s = self._scan(setup, options.channels, count, count * self.interval_s)
+        return Samples(np.where(abs(volts) > _OVERLOAD, np.copysign(np.inf, volts), volts), time_s)
+
+    def read_temperatures(self) -> dict[str, float]:
+        names, channels = zip(*self._options.thermometers.items(), strict=True)
+        listed = _channel_list(channels)
+        setup = [f"CONF:TEMP {_SENSORS[self._options.sensor]},{listed}", f"UNIT:TEMP C,{listed}"]
+        celsius, _ = self._scan(setup, channels, 1, 0.025 * len(channels))
+        kelvin = np.where(abs(celsius[0]) > _OVERLOAD, np.nan, celsius[0] + 273.15)
+        return dict(zip(names, kelvin.tolist(), strict=True))
+
+    def set_switches(self, state: SwitchState) -> None:
+        wanted = {
+            "total_power": state.mode == "total_power",
+            "phase_switch": state.phase_switch,
+            "noise_source": state.noise_source,
+            state.load: True,
+        }
+        byte = sum(1 << bit for name, bit in self._bits.items() if wanted.get(name))
+        byte ^= 0xFF if self._options.active_low else 0
+        self._link.send(f"SOUR:DIG:DATA:BYTE {byte},(@{self._options.port})")
+        self._link.confirm(f"SOUR:DIG:DATA:BYTE? (@{self._options.port})", byte)
+
+    def set_phase(self, phase_deg: float) -> None:
+        if not 0 <= phase_deg <= 360:
+            raise DeviceError(f"the phase shifter turns from 0° to 360°, not to {phase_deg}°")
+        low_v, high_v = self._options.phase_span_v
+        volts = low_v + (high_v - low_v) * phase_deg / 360
+        self._link.send(f"SOUR:VOLT {volts:.3f},(@{self._options.phase_dac})")
+
+    def _scan(
+        self, setup: list[str], channels: Sequence[int], sweeps: int, duration_s: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Values and times, with a row for each sweep and a column for each of ``channels``."""
+        # CONF resets the scan list and the reading format, so those follow it.
+        setup = [
+            *setup,
+            f"ROUT:SCAN {_channel_list(channels)}",
+            "TRIG:SOUR TIM",
+            f"TRIG:TIM {self.interval_s:.3f}",
+            f"TRIG:COUN {sweeps}",
+            "FORM:READ:TIME ON",
+            "FORM:READ:TIME:TYPE REL",
+        ]
+        # Forgotten until the scan succeeds: after a failure the unit may be in any state.
+        current, self._setup = self._setup, []
+        self._link.send(*([] if setup == current else ["ABOR", *setup]), "INIT")
+        total = sweeps * len(channels)
+        self._await_readings(total, duration_s)
+        # The second copy exposes a changed digit. Taking it empties the memory, so that a lost
+        # INIT cannot bring the same readings back.
+        fields = self._link.query("FETC?", _numbers)
+        if len(fields) != 2 * total or fields != self._link.query(f"DATA:REM? {total}", _numbers):
+            raise TransientError("the data acquisition unit's readings were damaged on the way")
+        self._setup = setup
+        table = np.reshape(fields, (sweeps, len(channels), 2))[:, np.argsort(np.argsort(channels))]
+        return table[..., 0], table[..., 1]
+
+    def _await_readings(self, total: int, duration_s: float) -> None:
+        """Wait while the count grows; a slow card takes longer than asked."""
+        self._context.wait(duration_s)
+        patience = math.ceil((1 + 2 * self.interval_s) / _POLL_S)
+        most, idle_polls = 0.0, 0
+        while (count := self._link.query("DATA:POIN?", number)) != total:
+            most, idle_polls = (count, 0) if most < count < total else (most, idle_polls + 1)
+            if idle_polls > patience:
+                raise TransientError(f"the A/D scan stopped at {count:.0f} of {total} readings")
+            self._context.wait(_POLL_S)
+
+    def _check_cards(self, identity: str) -> None:
+        options = self._options
+        used = [*options.channels, *options.thermometers.values()]
+        used += [options.port] if options.lines else []
+        used += [options.phase_dac] if options.phase_dac else []
+        for slot in sorted({channel // 100 for channel in used}):
+            # The two families number their slots differently in this one query.
+            reply = self._link.agreed(f"SYST:CTYP? {slot if 'DAQ' in identity else slot * 100}")
+            card = self._cards[f"slot {slot}"] = reply.partition(",")[2].partition(",")[0].strip()
+            if card == "0":
+                raise DeviceError(f"slot {slot} of {options.address} is empty; check the channels")
+
+
+def _channel_list(channels: Sequence[int]) -> str:
+    # Ascending, so that the order of the readings is the same whether or not the unit sorts it.
+    return f"(@{','.join(map(str, sorted(channels)))})"
+
+
+def _numbers(reply: str) -> list[float]:
+    return [number(field) for field in reply.split(",")]
+
+
+Driver = Daq970

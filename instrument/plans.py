@@ -1,0 +1,84 @@
+"""Where a scan samples the (u, v) plane."""
+
+import math
+import re
+from collections.abc import Iterable
+from itertools import permutations
+
+from instrument.config import BenchConfig
+from instrument.errors import PlanError
+from instrument.geometry import Pose
+from instrument.settings import suggest
+
+PLAN_NAMES = ("tud-1998", "economical", "y-array")
+MOST_POINTS = 100_000
+_RINGS = 19
+_Y_ARM_ELEMENTS = 6
+
+
+def ring_baselines(name: str, spacing: float = 1.57) -> list[tuple[float, float]]:
+    """(u, v) of a ring plan over half the plane, without the zero baseline.
+
+    ``tud-1998`` has 56 angles on each of 19 rings. ``economical`` has ⌈πk⌉ on ring k, which keeps
+    the same spacing along every ring.
+    """
+    baselines = []
+    for ring in range(1, _RINGS + 1):
+        count = {"tud-1998": 56, "economical": math.ceil(math.pi * ring)}[name]
+        angles_rad = (math.pi * n / count for n in range(count))
+        baselines += [
+            (spacing * ring * math.cos(a), spacing * ring * math.sin(a)) for a in angles_rad
+        ]
+    return baselines
+
+
+def is_plan_name(name: str) -> bool:
+    return name in PLAN_NAMES or name.startswith("y-array:")
+
+
+def default_plan(config: BenchConfig) -> str:
+    return "tud-1998" if config.structure.kind == "rail" else "y-array"
+
+
+def named_poses(name: str, config: BenchConfig) -> list[Pose]:
+    """The poses of ``tud-1998``, ``economical``, or ``y-array[:N]`` with N places on each arm."""
+    if not is_plan_name(name):
+        raise PlanError(f"no plan or file is named {name!r}{suggest(name, PLAN_NAMES)}")
+    if not name.startswith("y-array"):
+        return poses_for(ring_baselines(name, config.structure.spacing), config)
+    if config.structure.kind != "flat":
+        raise PlanError('the y-array plan needs [structure] kind = "flat"')
+    count = name.partition(":")[2] or str(_Y_ARM_ELEMENTS)
+    if not re.fullmatch("[1-9][0-9]?", count):
+        raise PlanError(f"y-array takes 1 to 99 places on each arm, not {count!r}")
+    return _y_poses(int(count), config.structure.spacing * config.wavelength_m)
+
+
+def poses_for(baselines: Iterable[Iterable[float]], config: BenchConfig) -> list[Pose]:
+    """The poses for a list of (u, v). A zero baseline is left out, as every scan measures it."""
+    poses = []
+    for u, v in baselines:
+        if u or v:
+            poses.append(config.structure.pose_for(float(u), float(v), config.wavelength_m))
+        if len(poses) > MOST_POINTS:
+            raise PlanError(f"a plan may have at most {MOST_POINTS} points")
+    if not poses:
+        raise PlanError("the plan has no baseline other than zero")
+    return poses
+
+
+def _y_poses(count: int, spacing_m: float) -> list[Pose]:
+    """One pair of places on the Y for each distinct baseline, up to its mirror image."""
+    # In whole steps along the first two arms; the third arm runs along minus their sum.
+    arms = [(1, 0), (0, 1), (-1, -1)]
+    places = [(0, 0), *((n * a, n * b) for a, b in arms for n in range(1, count + 1))]
+
+    def metres(a: int, b: int) -> tuple[float, float]:
+        return -spacing_m * b * math.sqrt(3) / 2, spacing_m * (a - b / 2)
+
+    poses: dict[tuple[int, int], Pose] = {}
+    for first, second in permutations(places, 2):
+        a, b = first[0] - second[0], first[1] - second[1]
+        if (a, b) not in poses and (-a, -b) not in poses:
+            poses[a, b] = Pose(*metres(*first), *metres(*second))
+    return list(poses.values())

@@ -1,0 +1,69 @@
+"""A plan is plain data, so it can be checked, timed, stored and resumed with no hardware."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal, NamedTuple, Self
+
+from instrument.geometry import Pose
+from instrument.roles import SwitchState
+
+Purpose = Literal["point", "load", "sweep", "phase", "offset", "reference", "stability"]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One integration, and how the bench must stand for it."""
+
+    purpose: Purpose
+    switches: SwitchState
+    samples: int
+    pose: Pose | None = None
+    """None leaves the horns where they are."""
+    phase_deg: float | None = None
+    """None takes the aligned LO phase."""
+    point: int | None = None
+    """Which of the plan's points this measures."""
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> Self:
+        pose = Pose(*fields["pose"]) if fields["pose"] else None
+        return cls(**{**fields, "switches": SwitchState(**fields["switches"]), "pose": pose})
+
+
+class Block(NamedTuple):
+    kind: Literal["opening", "checkpoint", "points", "closing"]
+    steps: Sequence[Step]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Points to measure in order, with the calibration steps around and among them."""
+
+    name: str
+    points: tuple[Step, ...] = ()
+    opening: tuple[Step, ...] = ()
+    """Taken at the start, and again after any break."""
+    checkpoint: tuple[Step, ...] = ()
+    """Taken before the points, among them and after them."""
+    checkpoint_every: int = 1
+    closing: tuple[Step, ...] = ()
+
+    def __post_init__(self) -> None:
+        numbered = tuple(replace(step, point=n) for n, step in enumerate(self.points))
+        object.__setattr__(self, "points", numbered)
+
+    def schedule(self, wanted: Sequence[int] | None = None) -> list[Block]:
+        """Everything to do, in order, to measure the wanted points (by default, all)."""
+        steps = self.points if wanted is None else [self.points[n] for n in wanted]
+        blocks = [Block("opening", self.opening)]
+        if steps:
+            size = math.ceil(len(steps) / max(1, round(len(steps) / self.checkpoint_every)))
+            blocks.append(Block("checkpoint", self.checkpoint))
+            for start in range(0, len(steps), size):
+                blocks.append(Block("points", steps[start : start + size]))
+                blocks.append(Block("checkpoint", self.checkpoint))
+        return [*blocks, Block("closing", self.closing)]
