@@ -1,0 +1,1 @@
+"""The bench's devices as servers on loopback, with the physics behind them."""

@@ -1,0 +1,148 @@
+"""The whole simulated bench: start it, and connect to it with its configuration."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from instrument.config import BenchConfig
+from instrument.errors import ConfigError
+from instrument.geometry import Pose, Structure
+from recon.patterns import GaussianPattern, Pattern
+from simulators.bench import wiring
+from simulators.bench.daq import Daq
+from simulators.bench.faults import Faults
+from simulators.bench.generator import Generator
+from simulators.bench.grbl import GrblMachine
+from simulators.bench.receiver import LOAD_UNCERTAINTY_K, LOADS_K, Errors, Receiver
+from simulators.bench.server import Server, WiredDevice
+from simulators.bench.world import World
+from simulators.near_field import NearField, Optics
+from simulators.scenes import Scene, load_scene
+
+_FLAT = {"kind": "flat", "height_m": 100.0, "reach_m": 0.6}
+# Lost replies cost a whole time-out of real time each, so a faulty bench is given a short one.
+_TIMEOUT_S, _FAULTY_TIMEOUT_S = 5.0, 0.25
+
+
+class SimulatedBench:
+    """Serves a bench on loopback for the length of a ``with`` block; ``config`` reaches it.
+
+    ``speed`` is simulated seconds to the real second. ``errors`` default to ``Errors.draw(seed)``.
+    ``manual`` leaves out the motors and the load switches, and has a simulated operator answer
+    the prompts. A ``flat`` structure has no motors, and sees the scene from the far field.
+    ``reflection`` adds the rail's image in metal, and ``coupling`` the leak between the horns.
+    """
+
+    def __init__(
+        self,
+        scene: str | Path | Scene = "emi",
+        *,
+        seed: int = 0,
+        speed: float = math.inf,
+        faults: Iterable[str] = (),
+        errors: Errors | None = None,
+        structure: Literal["rail", "flat"] = "rail",
+        manual: bool = False,
+        reflection: bool = False,
+        coupling: bool = False,
+        pattern: Pattern | None = None,
+        channels_per_s: float = 450,
+        pty: bool = False,
+    ) -> None:
+        if seed < 0:
+            raise ConfigError(f"the seed must be zero or more, not {seed}")
+        specs = list(faults)
+        self.faults = Faults(specs, seed)
+        self._timeout_s = _FAULTY_TIMEOUT_S if specs else _TIMEOUT_S
+        self._manual = manual
+        self.scene = load_scene(scene)
+        if structure == "flat":
+            self.scene = self.scene.enlarged(100.0 / Structure().height_m)
+        self._tables = _bench_tables(self.scene, structure)
+        config = BenchConfig.parse({**self._tables, "devices": {}})
+        radio = config.radio
+        optics = Optics(
+            radio.frequency_hz,
+            radio.bandwidth_hz,
+            config.structure.height_m,
+            pattern or GaussianPattern(config.horns.beamwidth_deg),
+            focused=structure == "rail",
+        )
+        self.receiver = Receiver(
+            errors or Errors.draw(seed), radio.bandwidth_hz, radio.integration_s, seed
+        )
+        motorised = structure == "rail" and not manual
+        self.grbl = GrblMachine(wiring.grbl_settings(config.structure)) if motorised else None
+        self.generator = Generator(f"SIM{seed}", top_hz=20e9)
+        self.world = World(
+            config,
+            NearField(self.scene, optics),
+            self.receiver,
+            self.faults,
+            self.generator,
+            self.grbl,
+            seed,
+            reflection,
+            coupling,
+        )
+        self.daq = Daq(f"SIM{seed}", self.world, channels_per_s)
+        devices: dict[str, WiredDevice] = {"daq": self.daq, "lo": self.generator}
+        self._server = Server(
+            devices | ({"grbl": self.grbl} if self.grbl else {}), self.faults, speed, pty
+        )
+        self._server.on_time = self._on_time
+        self._server.on_connect = self._on_connect
+        self._server.on_request = self._on_request
+        self._structure = config.structure
+
+    def __enter__(self) -> Self:
+        self._server.start()
+        connections = wiring.connection_tables(
+            self._server.addresses, self._structure, self._timeout_s, self._manual
+        )
+        self.config = BenchConfig.parse(self._tables | connections)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server.stop()
+
+    @property
+    def now_s(self) -> float:
+        return self._server.now_s
+
+    @property
+    def running(self) -> bool:
+        return self._server.running
+
+    def _on_time(self, now_s: float) -> None:
+        self.world.now_s = now_s
+        self.daq.repeat_scans += self.faults.take("stale-readings")
+        freezes = "clear-freezes" in self.faults.lasting
+        self.daq.freezes_on_clear = self.generator.freezes_on_clear = freezes
+        if self.grbl and self.faults.take("failed-homing"):
+            self.grbl.homing_fails = True
+
+    def _on_connect(self, name: str) -> None:
+        if self.grbl and name == "grbl" and "reboot-on-open" in self.faults.lasting:
+            self.grbl.power_up()
+
+    def _on_request(self, request: Mapping[str, Any]) -> None:
+        if request.get("pose"):
+            self.world.placed_pose = Pose(*map(float, request["pose"]))
+        if request.get("load") in ("scene", *wiring.LINES[3:]):
+            self.world.placed_load = request["load"]
+
+
+def _bench_tables(scene: Scene, structure: str) -> dict[str, Any]:
+    """What the lab knows about its bench, which is not the hidden truth."""
+    loads = {
+        name: {"temperature_k": LOADS_K[name], "uncertainty_k": uncertainty_k}
+        for name, uncertainty_k in LOAD_UNCERTAINTY_K.items()
+    }
+    return {
+        "name": f"simulated bench, scene {scene.name}" if scene.name else "simulated bench",
+        "structure": _FLAT if structure == "flat" else {"kind": structure},
+        "scene": {"background_k": scene.background_k},
+        "loads": loads,
+    }
