@@ -1,0 +1,238 @@
+"""The bench with its procedures: what scripts, commands and the window all work through."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from calib.analysis import analyse
+from calib.monitor import Monitor
+from calib.procedures import PROCEDURES, calibration_plan, scan_plan
+from calib.results import Calibration
+from calib.stored import attached_calibration, changed_devices, load_calibration, warn_if_unsuitable
+from calib.user_files import plan_poses, with_pattern
+from instrument.bench import Bench
+from instrument.config import BenchConfig
+from instrument.config_file import read_config
+from instrument.errors import BenchError, ConfigError, PlanError, RunFileError
+from instrument.events import Listener
+from instrument.geometry import Pose
+from instrument.roles import Operator
+from instrument.run.journal import Attachment
+from instrument.run.reader import read_run
+from instrument.run.record import Run
+from instrument.run.writer import RunWriter, new_run
+from instrument.sequencer import Sequencer
+from instrument.steps import Plan
+from instrument.timing import check_plan, estimate_s
+
+PlanSource = str | Path | ArrayLike | None
+"""A plan's name, a file or an array of (u, v), or None for the structure's usual plan."""
+CalibrationSource = str | Path | Calibration | None
+
+_MEASUREMENT_SETTINGS = (
+    *("radio.", "horns.", "scene.", "loads.", "devices.", "roles."),
+    *("structure.kind", "structure.height_m", "structure.spacing"),
+    *("scan.samples", "scan.phase_switching"),
+)
+
+
+@dataclass(frozen=True)
+class DryRun:
+    """A plan that has passed every check that needs no hardware."""
+
+    plan: Plan
+    points: int
+    """Those still to be taken."""
+    bench_seconds: float
+
+
+class Radiometer(Bench):
+    """``with`` keeps it connected. Outside one, ``calibrate`` and ``acquire`` connect it."""
+
+    def __init__(self, config: str | Path | BenchConfig, operator: Operator | None = None) -> None:
+        path = None if isinstance(config, BenchConfig) else config
+        config = config if isinstance(config, BenchConfig) else read_config(config)
+        try:
+            super().__init__(with_pattern(config), operator)
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error}" if path else str(error)) from error.__cause__
+
+    def dry_run(
+        self,
+        plan: PlanSource = None,
+        *,
+        calibration: CalibrationSource = None,
+        resume: str | Path | None = None,
+    ) -> DryRun:
+        """Check every position of a scan, or of the run to ``resume``, and estimate its time."""
+        if resume is not None:
+            run = self._resumable(resume, plan, calibration)
+            missing = run.missing_points
+            return DryRun(
+                run.plan, len(missing), estimate_s(run.plan, self, missing) if missing else 0
+            )
+        stored = load_calibration(calibration) if calibration else None
+        whole = scan_plan(*plan_poses(plan, self.config), self, stored)
+        check_plan(whole, self)
+        return DryRun(whole, len(whole.points), estimate_s(whole, self))
+
+    def acquire(
+        self,
+        output: str | Path,
+        plan: PlanSource = None,
+        *,
+        calibration: CalibrationSource = None,
+        notes: str = "",
+        resume: bool = False,
+        listener: Listener | None = None,
+    ) -> Run:
+        """Scan into a new run file, or with ``resume`` take the points that one still lacks.
+
+        With a stored ``calibration``, the scan needs neither the cold load nor a phase sweep.
+        """
+        with self._working(listener) as stack:
+            writer = stack.enter_context(RunWriter(output))
+            if resume:
+                run = self._resumable(output, plan, calibration)
+                if not run.complete:
+                    self._stay_connected(stack)
+                    if changes := changed_devices(self.identities, run.identities):
+                        raise RunFileError(f"cannot resume {output}: {changes[0]}")
+                run = writer.reopen()
+            else:
+                writer.require_new()
+                stored = load_calibration(calibration) if calibration else None
+                attachments = {"calibration": stored.model_dump_json()} if stored else {}
+                whole = self.dry_run(plan, calibration=stored).plan
+                self._stay_connected(stack)
+                run = new_run("scan", self.config, whole, notes, attachments)
+                if stored:
+                    warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
+                writer.create(run)
+            if not run.complete:
+                try:
+                    Sequencer(self, writer, run, Monitor(run, attached_calibration(run))).run()
+                except BenchError as error:
+                    error.add_note(f"what was recorded is in {output}, and the run can be resumed")
+                    raise
+        return read_run(output)
+
+    def calibration_dry_run(
+        self,
+        procedures: Collection[str] = PROCEDURES,
+        *,
+        base: CalibrationSource = None,
+        loads: Collection[str] | None = None,
+        duration_s: float = 300.0,
+        plan: PlanSource = None,
+    ) -> DryRun:
+        """Check and time what ``calibrate`` would do with the same arguments."""
+        procedures = [procedures] if isinstance(procedures, str) else procedures
+        if not procedures:
+            raise PlanError("choose at least one procedure")
+        poses = plan_poses(plan, self.config)[1] if "flat" in procedures else []
+        stored = load_calibration(base) if base else None
+        whole = calibration_plan(procedures, self, stored, loads, duration_s, poses)
+        check_plan(whole, self)
+        return DryRun(whole, len(whole.points), estimate_s(whole, self))
+
+    def calibrate(
+        self,
+        output: str | Path,
+        procedures: Collection[str] = PROCEDURES,
+        *,
+        base: CalibrationSource = None,
+        loads: Collection[str] | None = None,
+        duration_s: float = 300.0,
+        plan: PlanSource = None,
+        report: str | Path | None = None,
+        notes: str = "",
+        listener: Listener | None = None,
+    ) -> Calibration:
+        """Run calibration procedures into a new file, which holds raw readings and results.
+
+        ``base`` is an earlier calibration, whose other results are kept. ``loads`` narrows the
+        loads for total power. ``duration_s`` is the length of each offset and stability series,
+        and ``plan`` is the flat target's. ``report`` names a .pdf, .png or .svg to write.
+        """
+        from calib.report import check_report_path, save_report
+
+        if report is not None:
+            check_report_path(report)
+        stored = load_calibration(base) if base else None
+        whole = self.calibration_dry_run(
+            procedures, base=stored, loads=loads, duration_s=duration_s, plan=plan
+        ).plan
+        with self._working(listener) as stack:
+            writer = stack.enter_context(RunWriter(output))
+            writer.require_new()
+            self._stay_connected(stack)
+            run = new_run("calibration", self.config, whole, notes)
+            if stored:
+                warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
+            writer.create(run)
+            # What this run measures afresh must not be judged by what it replaces.
+            Sequencer(self, writer, run, Monitor(run, _not_remeasured(stored, whole))).run()
+            calibration = analyse(writer.read(), stored)
+            writer.append(Attachment("calibration", calibration.model_dump_json()))
+        if report is not None:
+            save_report(calibration, report)
+        return calibration
+
+    @contextmanager
+    def _working(self, listener: Listener | None) -> Iterator[ExitStack]:
+        try:
+            with self.control.stop_on_signals(), self.listening(listener), ExitStack() as stack:
+                yield stack
+        finally:
+            self.control.reset()
+
+    def _stay_connected(self, stack: ExitStack) -> None:
+        if not self.identities:
+            stack.enter_context(self)
+
+    def _resumable(self, path: str | Path, plan: PlanSource, calibration: CalibrationSource) -> Run:
+        if not Path(path).exists():
+            raise RunFileError(f"cannot resume {path}: there is no such run")
+        run = read_run(path)
+        objections = self.config.differences(run.config, _MEASUREMENT_SETTINGS)
+        if run.kind != "scan" or "replay_of" in run.attachments:
+            objections.insert(0, f"it is a {'replay' if run.kind == 'scan' else run.kind}")
+        if plan is not None and (where := plan_departure(run, plan_poses(plan, self.config)[1])):
+            objections.append(where)
+        if calibration and load_calibration(calibration) != attached_calibration(run):
+            objections.append("it was not started with that calibration")
+        if objections:
+            raise RunFileError(f"cannot resume {path}: {objections[0]}")
+        check_plan(run.plan, self)
+        return run
+
+
+def plan_departure(run: Run, poses: Sequence[Pose]) -> str | None:
+    """Where a plan's poses depart from those of a recorded run, in whatever order they come."""
+    recorded = [step.pose for step in run.plan.points[1:] if step.pose]
+    left: dict[tuple[float, ...], int] = {}
+    for pose in poses:
+        left[_place(pose)] = left.get(_place(pose), 0) + 1
+    start = f"the plan departs from the recording ({run.plan.name})"
+    for point, pose in enumerate(recorded, start=1):
+        if not left.get(_place(pose)):
+            where = pose.describe(run.config.wavelength_m)
+            return f"{start} at point {point}, {where}, which the plan does not have"
+        left[_place(pose)] -= 1
+    if extra := next((pose for pose in poses if left[_place(pose)]), None):
+        return f"{start} at {extra.describe(run.config.wavelength_m)}, which was never planned"
+    return None
+
+
+def _place(pose: Pose) -> tuple[float, ...]:
+    return tuple(round(part, 6) for part in pose)
+
+
+def _not_remeasured(base: Calibration | None, plan: Plan) -> Calibration | None:
+    purposes = [step.purpose for step in plan.opening]
+    afresh = {"total_power": purposes.count("load") > 1, "phase": "sweep" in purposes}
+    return base and base.model_copy(update={part: None for part, new in afresh.items() if new})

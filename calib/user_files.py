@@ -1,0 +1,43 @@
+"""The tables that a bench's user brings: a list of baselines, and a horn pattern."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from instrument.config import BenchConfig
+from instrument.errors import ConfigError, PlanError
+from instrument.geometry import Pose
+from instrument.plans import default_plan, is_plan_name, named_poses, poses_for
+from recon.errors import DataError
+from recon.files import read_baselines, read_pattern
+from recon.patterns import TabulatedPattern
+
+
+def plan_poses(plan: str | Path | ArrayLike | None, config: BenchConfig) -> tuple[str, list[Pose]]:
+    """The name and the poses of a named plan, a file of (u, v), or an array of them."""
+    plan = default_plan(config) if plan is None else plan
+    if isinstance(plan, str) and (is_plan_name(plan) or not Path(plan).exists()):
+        return plan, named_poses(plan, config)
+    if isinstance(plan, str | Path):
+        return Path(plan).name, poses_for(read_baselines(plan, config.radio.frequency_hz), config)
+    baselines = np.asarray(plan, dtype=float)
+    if baselines.ndim != 2 or baselines.shape[1] != 2 or not np.isfinite(baselines).all():
+        raise PlanError("a list of baselines needs one pair of finite numbers (u, v) in each row")
+    return "custom", poses_for(baselines, config)
+
+
+def with_pattern(config: BenchConfig) -> BenchConfig:
+    """The configuration with its pattern file read into it, so that a run stands alone."""
+    horns = config.horns
+    try:
+        if horns.pattern_file is None:
+            if horns.pattern_angle_deg or horns.pattern_gain_db:
+                TabulatedPattern(horns.pattern_angle_deg, horns.pattern_gain_db)
+            return config
+        pattern = read_pattern(config.folder / horns.pattern_file)
+    except (DataError, OSError) as error:
+        raise ConfigError(f"horns: {error}") from None
+    return config.changed(
+        horns={"pattern_angle_deg": pattern.angle_deg, "pattern_gain_db": pattern.gain_db}
+    )
