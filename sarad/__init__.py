@@ -1,3 +1,83 @@
-"""Synthetic aperture radiometry: run the bench, and image what it measures."""
+"""Synthetic aperture radiometry: run the bench, and image what it measures.
+
+with sarad.SimulatedBench("emi") as simulated, sarad.Radiometer(simulated.config) as bench:
+    bench.acquire("run.h5", "economical")
+sarad.image("run.h5", output="map.png")
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "BenchConfig": "instrument.config",
+    "BenchError": "instrument.errors",
+    "BrightnessMap": "recon.maps",
+    "Calibration": "calib.results",
+    "DataError": "recon.errors",
+    "Radiometer": "calib.radiometer",
+    "Run": "instrument.run.record",
+    "SimulatedBench": "simulators.bench.simulated",
+    "Visibilities": "recon.visibilities",
+    "describe": "sarad.info",
+    "export": "sarad.exporting",
+    "image": "sarad.imaging",
+    "load_calibration": "calib.stored",
+    "load_visibilities": "sarad.imaging",
+    "read_config": "instrument.config_file",
+    "read_map": "recon.files",
+    "read_run": "instrument.run.reader",
+    "replay": "sarad.replaying",
+    "save_map": "sarad.imaging",
+}
+__all__ = [
+    "BenchConfig",
+    "BenchError",
+    "BrightnessMap",
+    "Calibration",
+    "DataError",
+    "Radiometer",
+    "Run",
+    "SimulatedBench",
+    "Visibilities",
+    "describe",
+    "export",
+    "image",
+    "load_calibration",
+    "load_visibilities",
+    "read_config",
+    "read_map",
+    "read_run",
+    "replay",
+    "save_map",
+]
+
+if TYPE_CHECKING:
+    from calib.radiometer import Radiometer
+    from calib.results import Calibration
+    from calib.stored import load_calibration
+    from instrument.config import BenchConfig
+    from instrument.config_file import read_config
+    from instrument.errors import BenchError
+    from instrument.run.reader import read_run
+    from instrument.run.record import Run
+    from recon.errors import DataError
+    from recon.files import read_map
+    from recon.maps import BrightnessMap
+    from recon.visibilities import Visibilities
+    from sarad.exporting import export
+    from sarad.imaging import image, load_visibilities, save_map
+    from sarad.info import describe
+    from sarad.replaying import replay
+    from simulators.bench.simulated import SimulatedBench
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sarad' has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

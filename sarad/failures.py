@@ -7,7 +7,7 @@ from recon.errors import DataError
 def describe_failure(error: BaseException) -> str:
     """The cause of an error in plain words, with no traceback."""
     if isinstance(error, BenchError | DataError):
-        return str(error)
+        return "; ".join([str(error), *getattr(error, "__notes__", ())])
     if isinstance(error, OSError):
         cause = error.strerror or str(error)
         return f"{error.filename}: {cause}" if error.filename else cause

@@ -1,28 +1,43 @@
-"""Run files as a source of visibilities."""
+"""Run files as a source of visibilities, and their protection from other outputs."""
 
 from pathlib import Path
 
+from calib.reduction import reduce_run
+from calib.results import Calibration
+from calib.stored import load_calibration, warn_if_unsuitable
 from instrument.errors import RunFileError
+from instrument.run.reader import is_run_file, read_run
 from recon.visibilities import Visibilities
 
-
-def is_run_file(path: str | Path) -> bool:
-    """Whether a file is a recorded run, a calibration included."""
-    import h5py
-
-    if not Path(path).is_file() or not h5py.is_hdf5(path):
-        return False
-    with h5py.File(path, "r", locking=False) as file:
-        return bool(file.attrs.get("format") == "sarad-run")
+__all__ = ["is_run_file", "refuse_to_overwrite_run", "run_visibilities"]
 
 
 def refuse_to_overwrite_run(path: str | Path) -> None:
     """Raise if writing to ``path`` would destroy recorded data."""
-    if is_run_file(path):
+    if is_run_file(path) or is_run_file(str(path).removesuffix(".journal")):
         raise RunFileError(f"{path} is a recorded run, which is never overwritten")
 
 
 def run_visibilities(
-    path: str | Path, *, calibration: str | Path | None = None, subtract_flat: bool = False
+    path: str | Path,
+    *,
+    calibration: str | Path | Calibration | None = None,
+    subtract_flat: bool = False,
+    correct_offsets: bool = True,
 ) -> Visibilities:
-    raise RunFileError(f"{path}: run files cannot be reduced yet")
+    """The calibrated visibilities of a run, finished or not."""
+    run = read_run(path)
+    if not run.plan.points:
+        raise RunFileError(
+            f"{path} is a calibration with no flat target, so it has no visibilities"
+        )
+    stored = load_calibration(calibration) if calibration else None
+    if stored:
+        warn_if_unsuitable(stored, run.config, run.identities, run.created_utc)
+    return reduce_run(
+        run,
+        stored,
+        subtract_flat=subtract_flat,
+        correct_offsets=correct_offsets,
+        source=Path(path).name,
+    )

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 import sarad
+from instrument.errors import AbortedError
 from sarad.cli import commands
 from sarad.cli.output import warn
 from sarad.failures import describe_failure
@@ -59,6 +60,10 @@ def run(arguments: Sequence[str]) -> int:
             return _fail("interrupted", _INTERRUPTED)
         except typer.TyperException as error:
             return _fail(error.format_message(), error.exit_code)
+        except AbortedError as error:
+            return _fail(
+                describe_failure(error), 128 + error.signal_number if error.signal_number else 1
+            )
         except Exception as error:
             if os.environ.get("SARAD_TRACEBACK"):
                 raise

@@ -1,0 +1,56 @@
+"""``sarad acquire``: scan into a run file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarad.cli import options
+from sarad.cli.output import bench_progress, duration_text
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(acquire)
+
+
+def acquire(
+    config: options.Config,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="RUN.h5", help="Never overwritten.")
+    ] = None,
+    plan: Annotated[
+        str | None,
+        typer.Option(metavar="P", help=f"{options.PLAN_HELP}  [default: tud-1998 on a rail]"),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Take the points that the run still lacks.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and time the plan; touch no device.")
+    ] = False,
+    calibration: Annotated[
+        Path | None,
+        typer.Option(metavar="CAL.h5", help="Use this in place of the cold load and the sweep."),
+    ] = None,
+    notes: options.Notes = "",
+) -> None:
+    """Measure a plan's visibilities, calibrating on the way."""
+    from calib.radiometer import Radiometer
+
+    if output is None and (resume or not dry_run):
+        raise typer.BadParameter("name the run file", param_hint="--output / -o")
+    bench = Radiometer(config)
+    if dry_run or output is None:
+        checked = bench.dry_run(plan, calibration=calibration, resume=output if resume else None)
+        print(f"Plan {checked.plan.name}: {checked.points} points, all within limits and clear.")
+        seconds = checked.bench_seconds
+        print(
+            f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}), with calibration."
+        )
+        return
+    with bench_progress("scanning") as listener:
+        run = bench.acquire(
+            output, plan, calibration=calibration, notes=notes, resume=resume, listener=listener
+        )
+    took = duration_text(run.bench_seconds)
+    print(f"{output}: {len(run.good_points)} points in {took} of bench time")

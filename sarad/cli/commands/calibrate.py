@@ -1,0 +1,82 @@
+"""``sarad calibrate``: the calibration procedures, and their report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarad.cli import options
+from sarad.cli.output import bench_progress, duration_text
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)
+
+
+def calibrate(
+    config: options.Config,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="CAL.h5", help="Never overwritten.")
+    ],
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="total-power, phase, offsets, stability or flat; may be repeated.  [default: all]",
+        ),
+    ] = None,
+    base: Annotated[
+        Path | None, typer.Option(metavar="CAL.h5", help="Keep this one's other results.")
+    ] = None,
+    load: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Cold load to use: ln2 or sky.  [default: all there are]"
+        ),
+    ] = None,
+    duration_s: Annotated[
+        float, typer.Option(metavar="S", help="Length of each offset and stability series.")
+    ] = 300.0,
+    plan: Annotated[
+        str | None, typer.Option(metavar="P", help=f"For the flat target: {options.PLAN_HELP}")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=".pdf, .png or .svg.  [default: CAL.pdf]")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Time the procedures; touch no device.")
+    ] = False,
+    notes: options.Notes = "",
+) -> None:
+    """Calibrate the bench, and pass or fail it against its limits."""
+    from calib.procedures import PROCEDURES
+    from calib.radiometer import Radiometer
+    from instrument.errors import CalibrationError
+    from sarad.info import checks_text
+    from sarad.runs import refuse_to_overwrite_run
+
+    bench = Radiometer(config)
+    procedures = [name for entry in only or () for name in entry.split(",")] or PROCEDURES
+    if dry_run:
+        seconds = bench.calibration_dry_run(
+            procedures, base=base, loads=load, duration_s=duration_s, plan=plan
+        ).bench_seconds
+        print(f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}).")
+        return
+    report = report or output.with_suffix(".pdf")
+    refuse_to_overwrite_run(report)
+    with bench_progress("calibrating") as listener:
+        calibration = bench.calibrate(
+            output,
+            procedures,
+            base=base,
+            loads=load,
+            duration_s=duration_s,
+            plan=plan,
+            report=report,
+            notes=notes,
+            listener=listener,
+        )
+    print(checks_text(calibration.checks), f"Wrote {output}, {report}", sep="\n")
+    if not calibration.passed:
+        raise CalibrationError(f"the bench fails its limits on {', '.join(calibration.failures)}")

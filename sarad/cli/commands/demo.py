@@ -1,0 +1,37 @@
+"""``sarad demo``: a whole scan on the simulated bench, and its maps."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarad.cli import options
+from sarad.cli.output import bench_progress, duration_text
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    scene: options.Scene = "emi",
+    seed: options.Seed = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="DIR", file_okay=False, help="[default: a new sarad-demo]"
+        ),
+    ] = None,
+    scene_width_m: options.SceneWidth = None,
+    plan: Annotated[str, typer.Option(metavar="P", help=options.PLAN_HELP)] = "tud-1998",
+) -> None:
+    """Scan a scene on the simulated bench, through the real drivers, and image it."""
+    from sarad.demo import free_folder, run_demo
+    from simulators.scenes import load_scene
+
+    folder = output or free_folder(Path("sarad-demo"))
+    with bench_progress("scanning the simulated bench") as listener:
+        run, brightness = run_demo(folder, load_scene(scene, scene_width_m), seed, plan, listener)
+    print(f"{len(run.good_points)} samples in {duration_text(run.bench_seconds)} of simulated time")
+    print(*brightness.remarks, sep="\n")
+    print("Wrote", ", ".join(str(folder / name) for name in ("run.h5", "map.h5", "map.png")))

@@ -1,0 +1,25 @@
+"""``sarad info``: what a file holds."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(info)
+
+
+def info(
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A run, calibration, map or visibility table.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    log: Annotated[bool, typer.Option("--log", help="Show a run's whole event log.")] = False,
+) -> None:
+    """Describe a file. A run may be in progress."""
+    from sarad.info import describe, description_text
+
+    description = describe(source)
+    print(json.dumps(description, indent=1) if as_json else description_text(description, log))

@@ -1,0 +1,88 @@
+"""``sarad simulator``: the simulated devices, served until stopped."""
+
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from sarad.cli import options
+from simulators.bench.fault_names import FAULTS
+
+_FAULT_LIST = "\n".join(f"{name:23}{effect}" for name, effect in FAULTS.items())
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog=f"\b\nFaults:\n{_FAULT_LIST}")(simulator)
+
+
+def simulator(
+    config_out: Annotated[
+        Path, typer.Option(metavar="BENCH.toml", help="Written once the devices are ready.")
+    ],
+    scene: options.Scene = "emi",
+    seed: options.Seed = 0,
+    speed: options.Speed = "max",
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=N]", help="Strikes at scene reading N (10); may be repeated."),
+    ] = None,
+    scene_width_m: options.SceneWidth = None,
+    structure: Annotated[
+        Literal["rail", "flat"], typer.Option(help="A flat frame has no motors.")
+    ] = "rail",
+    manual: Annotated[
+        bool, typer.Option("--manual", help="A simulated operator moves the horns and loads.")
+    ] = False,
+    reflection: Annotated[
+        bool, typer.Option("--reflection", help="Metal mirrors the warm rail.")
+    ] = False,
+    coupling: Annotated[
+        bool, typer.Option("--coupling", help="Noise leaks between the horns.")
+    ] = False,
+    pty: Annotated[bool, typer.Option("--pty", help="Serve Grbl on a pseudo-terminal.")] = False,
+) -> None:
+    """Serve the simulated bench on loopback ports, until Ctrl-C."""
+    from instrument.config_file import config_text
+    from recon.atomic import replacing
+    from sarad.runs import refuse_to_overwrite_run
+    from simulators.bench.simulated import SimulatedBench
+    from simulators.scenes import load_scene
+
+    _refuse_to_overwrite_real_config(config_out)
+    refuse_to_overwrite_run(config_out)
+    bench = SimulatedBench(
+        load_scene(scene, scene_width_m),
+        seed=seed,
+        speed=options.parse_speed(speed),
+        faults=fault or (),
+        structure=structure,
+        manual=manual,
+        reflection=reflection,
+        coupling=coupling,
+        pty=pty,
+    )
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt), bench:
+            with replacing(config_out) as scratch:
+                scratch.write_text(config_text(bench.config), encoding="utf-8")
+            print(f"Serving the simulated bench of {config_out}. Ctrl-C stops it.", flush=True)
+            while bench.running:
+                time.sleep(0.1)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+def _refuse_to_overwrite_real_config(path: Path) -> None:
+    from instrument.config_file import read_config
+    from instrument.errors import ConfigError
+
+    try:
+        real = not read_config(path).simulated
+    except ConfigError:
+        return
+    if real:
+        raise ConfigError(f"{path} describes a real bench; choose another name for the simulator's")

@@ -1,0 +1,53 @@
+"""The demonstration: simulated devices, real drivers, a run file and its maps."""
+
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from calib.radiometer import PlanSource, Radiometer
+from instrument.errors import RunFileError
+from instrument.events import Listener
+from instrument.run.record import Run
+from recon.figures import save_comparison
+from recon.imaging import reconstruct
+from recon.maps import BrightnessMap
+from sarad.imaging import save_map
+from sarad.runs import refuse_to_overwrite_run, run_visibilities
+from simulators.bench.simulated import SimulatedBench
+from simulators.scenes import Scene
+
+_SCENE_PIXELS = 400
+
+
+def run_demo(
+    folder: Path, scene: Scene, seed: int, plan: PlanSource, listener: Listener | None = None
+) -> tuple[Run, BrightnessMap]:
+    """Write ``run.h5``, ``map.h5`` and ``map.png`` into the folder."""
+    if (folder / "run.h5").exists():
+        raise RunFileError(f"{folder / 'run.h5'} exists, and a run is never overwritten")
+    refuse_to_overwrite_run(folder / "map.h5")
+    with SimulatedBench(scene, seed=seed) as simulated:
+        run = Radiometer(simulated.config).acquire(folder / "run.h5", plan, listener=listener)
+    visibilities = run_visibilities(folder / "run.h5")
+    maps = {method: reconstruct(visibilities, method) for method in ("dusty", "final", "auto")}
+    best = maps.pop("auto")
+    save_map(best, folder / "map.h5")
+    truth = scene_map(scene, best, run.config.structure.height_m)
+    save_comparison({"scene": truth, **maps, f"auto ({best.method})": best}, folder / "map.png")
+    return run, best
+
+
+def scene_map(scene: Scene, like: BrightnessMap, height_m: float) -> BrightnessMap:
+    """The scene itself, finely sampled over the field of a reconstructed map."""
+    radius = float(np.hypot(like.xi, like.eta)[np.isfinite(like.tb)].max())
+    xi, eta = np.meshgrid(*[np.linspace(-radius, radius, _SCENE_PIXELS)] * 2)
+    x_m, y_m = height_m * np.array([xi, eta]) / np.sqrt(np.maximum(1 - xi**2 - eta**2, 1e-6))
+    tb = np.where(np.hypot(xi, eta) <= radius, scene.at(x_m, y_m), np.nan)
+    return BrightnessMap(tb, xi, eta, x_m, y_m, method="scene", source=scene.name)
+
+
+def free_folder(wanted: Path) -> Path:
+    """``wanted``, or the first of ``wanted-2``, ``wanted-3``… that holds no run."""
+    numbered = (Path(f"{wanted}-{n}") if n > 1 else wanted for n in count(1))
+    return next(folder for folder in numbered if not (folder / "run.h5").exists())

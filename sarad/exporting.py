@@ -1,0 +1,70 @@
+"""Write a run, a table or a map in a form that other tools read."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from instrument.geometry import Pose
+from instrument.run.reader import read_run
+from instrument.run.record import Run
+from recon.errors import DataError
+from recon.files import is_map_file, read_map, write_visibilities
+from recon.tables import write_table
+from sarad.imaging import load_visibilities, save_map
+from sarad.runs import refuse_to_overwrite_run
+
+
+def export(
+    source: str | Path,
+    output: str | Path,
+    *,
+    calibration: str | Path | None = None,
+    subtract_flat: bool = False,
+    raw: bool = False,
+) -> None:
+    """Write a run's visibilities, or with ``raw`` its readings; or convert a table or a map."""
+    refuse_to_overwrite_run(output)
+    if Path(output).exists() and Path(output).samefile(source):
+        raise DataError(f"{output} is the input, which the export would replace")
+    if raw:
+        if Path(output).suffix.lower() != ".csv":
+            raise DataError(f"{output}: the raw readings go into a .csv file")
+        _write_readings(read_run(source), Path(output))
+    elif is_map_file(source):
+        save_map(read_map(source), output)
+    else:
+        visibilities = load_visibilities(
+            source, calibration=calibration, subtract_flat=subtract_flat
+        )
+        write_visibilities(visibilities, output)
+
+
+def _write_readings(run: Run, path: Path) -> None:
+    rows = []
+    for reading in run.readings:
+        step = reading.step
+        # An overload has no mean or scatter, which is no cause for a warning.
+        with np.errstate(invalid="ignore"):
+            volts = (*reading.mean_v, *reading.scatter_v)
+        rows.append(
+            {
+                "reading": reading.number,
+                "segment": reading.segment,
+                "time_s": reading.time_s,
+                "purpose": step.purpose,
+                "mode": step.switches.mode,
+                "load": step.switches.load,
+                "phase_switch": int(step.switches.phase_switch),
+                "phase_deg": step.phase_deg,
+                "samples": step.samples,
+                **(reading.pose or Pose(*[math.nan] * 4))._asdict(),
+                **dict(zip(("mean1_v", "mean2_v", "scatter1_v", "scatter2_v"), volts, strict=True)),
+                **{f"{name}_k": kelvin for name, kelvin in reading.temperatures_k.items()},
+                "flag": int(reading.flag),
+            }
+        )
+    if not rows:
+        raise DataError("the run has no readings yet")
+    columns = {name: np.array([row.get(name, math.nan) for row in rows]) for name in rows[0]}
+    write_table(path, {"bench": run.config.name, "notes": run.notes}, columns)

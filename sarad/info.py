@@ -1,0 +1,129 @@
+"""What a file holds, as plain data and as text."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.results import Check
+from calib.stored import attached_calibration
+from instrument.run.reader import is_being_written, is_run_file, read_run
+from recon.files import is_map_file, read_map, read_visibilities
+
+_RECENT_WARNINGS = 5
+
+
+def describe(path: str | Path) -> dict[str, Any]:
+    """A summary of a run, a calibration, a map or a visibility table, ready for JSON."""
+    if is_run_file(path):
+        return _describe_run(Path(path))
+    return _describe_map(Path(path)) if is_map_file(path) else _describe_table(Path(path))
+
+
+def description_text(description: Mapping[str, Any], whole_log: bool = False) -> str:
+    lines = [
+        f"{key.replace('_', ' ')}: {_plain(value)}"
+        for key, value in description.items()
+        if key not in ("log", "calibration") and value not in (None, "", {}, [])
+    ]
+    if "calibration" in description:
+        lines.append(checks_text(Check(**check) for check in description["calibration"]["checks"]))
+    log = [entry for entry in description.get("log", ()) if whole_log or entry["level"] != "info"]
+    if not whole_log and len(log) > _RECENT_WARNINGS:
+        lines.append(f"the last {_RECENT_WARNINGS} of {len(log)} warnings (--log shows all):")
+        log = log[-_RECENT_WARNINGS:]
+    lines += [f"{e['time_s']:8.1f} s  {e['level']}: {_plain(e['message'])}" for e in log]
+    return "\n".join(lines)
+
+
+def checks_text(checks: Iterable[Check]) -> str:
+    verdicts = {True: "pass", False: "FAIL", None: ""}
+    return "\n".join(
+        f"{check.name:24}{check.value:52}{check.limit:12}{verdicts[check.passed]}".rstrip()
+        for check in checks
+    )
+
+
+def _describe_run(path: Path) -> dict[str, Any]:
+    in_progress = is_being_written(path)
+    run = read_run(path)
+    description = {
+        "kind": "run" if run.kind == "scan" else run.kind,
+        "bench": run.config.name,
+        "simulated": run.config.simulated,
+        "created_utc": run.created_utc,
+        "notes": run.notes,
+        "replay_of": json.loads(run.attachments.get("replay_of", "null")),
+        "plan": run.plan.name,
+        "complete": run.complete,
+        "in_progress": in_progress,
+        "points_planned": len(run.plan.points),
+        "points_done": len(run.good_points),
+        "bench_seconds": run.bench_seconds,
+        "integration_seconds": run.integration_seconds,
+        "segments": len(run.segments),
+        "readings": len(run.readings),
+        "flagged": dict(Counter(r.flag.describe() for r in run.readings if r.flag)),
+        "devices": run.identities,
+        "log": [asdict(entry) for entry in run.log],
+    }
+    if run.kind == "calibration" and (found := attached_calibration(run)):
+        results = json.loads(found.model_dump_json(exclude={"config", "identities", "flat"}))
+        description |= {"passed": found.passed, "calibration": results}
+    return description
+
+
+def _describe_map(path: Path) -> dict[str, Any]:
+    brightness = read_map(path)
+    shown = brightness.tb[np.isfinite(brightness.tb)]
+    return {
+        "kind": "map",
+        "shape": list(brightness.tb.shape),
+        "unit": brightness.unit,
+        "quantity": brightness.quantity,
+        "range": [float(shown.min()), float(shown.max())] if len(shown) else None,
+        "method": brightness.method,
+        "parameters": dict(brightness.parameters),
+        "source": brightness.source,
+        "remarks": list(brightness.remarks),
+    }
+
+
+def _describe_table(path: Path) -> dict[str, Any]:
+    vis = read_visibilities(path)
+    lengths = np.hypot(vis.u, vis.v)[vis.used]
+    keys = (
+        "geometry",
+        "unit",
+        "frequency_hz",
+        "bandwidth_hz",
+        "spacing",
+        "height_m",
+        "background_k",
+    )
+    return {
+        "kind": "visibilities",
+        "samples": len(vis),
+        "flagged": int(np.sum(~vis.used)),
+        "zero_baseline": bool(np.any(lengths == 0)),
+        "longest_baseline": float(lengths.max(initial=0)),
+        **{key: getattr(vis, key) for key in keys},
+        "notes": dict(vis.notes),
+    }
+
+
+def _plain(value: Any) -> str:
+    """One line, in which no user's text can act as a terminal's control code."""
+    if isinstance(value, Mapping):
+        return "; ".join(f"{_plain(key)} = {_plain(inner)}" for key, inner in value.items())
+    if isinstance(value, list):
+        shown = ", ".join(map(_plain, value[:8]))
+        return shown + f", … ({len(value)} in all)" * (len(value) > 8)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return "".join(character if character.isprintable() else " " for character in text)
