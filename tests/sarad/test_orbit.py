@@ -76,6 +76,16 @@ def test_processes_and_a_cluster_give_the_same_maps(flown, monkeypatch):
     assert "with 2 workers" in said[0] and "cluster" in said[1]
 
 
+def test_a_table_gives_each_element_its_pattern(cli, tmp_path):
+    table, seen = tmp_path / "patterns.csv", tmp_path / "seen.h5"
+    table.write_text("ant,beamwidth_deg\n0,40\n1,80\n")
+    options = ["--snapshots", 2, "--step-km", 50, "--element-patterns", table, "-o", seen]
+    assert "no pattern for element 2" in cli("observe", "orbit", "linear:3", *options)[2]
+    assert cli("observe", "orbit", "linear:2", *options)[0] == 0
+    axis, off = read_observations(seen).patterns.at(np.sin(np.radians([0, 20])), np.zeros(2))
+    assert np.abs(off / axis) ** 2 == pytest.approx([0.5, 0.5**0.25], rel=1e-4)
+
+
 def test_a_fitted_basis_serves_the_inversion(cli, flown, tmp_path):
     random = np.random.default_rng(0)
     pixel, angle = (grid.ravel() for grid in np.meshgrid(range(20), np.arange(1, 60, 2.0)))
