@@ -124,8 +124,9 @@ class _Steps:
         offset = SwitchState("correlation", switching, "ambient")
         return (
             self.phase(0.4),
-            *(self.load(load, 0.4) for load in (*cold, "ambient")),
             *self.long("offset", offset, self._scan.offset_s),
+            # Last, as close as can be to the total power on the scene that it calibrates.
+            *(self.load(load, 0.4) for load in (*cold, "ambient")),
             Step("reference", SwitchState("total_power", load=target), self._samples(0.4), pose),
             Step(
                 "reference", SwitchState("correlation", switching, target), self._samples(0.8), pose

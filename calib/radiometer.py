@@ -16,6 +16,7 @@ from calib.user_files import plan_poses, with_pattern
 from instrument.bench import Bench
 from instrument.config import BenchConfig
 from instrument.config_file import read_config
+from instrument.control import Control
 from instrument.errors import BenchError, ConfigError, PlanError, RunFileError
 from instrument.events import Listener
 from instrument.geometry import Pose
@@ -52,11 +53,16 @@ class DryRun:
 class Radiometer(Bench):
     """``with`` keeps it connected. Outside one, ``calibrate`` and ``acquire`` connect it."""
 
-    def __init__(self, config: str | Path | BenchConfig, operator: Operator | None = None) -> None:
+    def __init__(
+        self,
+        config: str | Path | BenchConfig,
+        operator: Operator | None = None,
+        control: Control | None = None,
+    ) -> None:
         path = None if isinstance(config, BenchConfig) else config
         config = config if isinstance(config, BenchConfig) else read_config(config)
         try:
-            super().__init__(with_pattern(config), operator)
+            super().__init__(with_pattern(config), operator, control)
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}" if path else str(error)) from error.__cause__
 

@@ -36,6 +36,11 @@ def fit_stability(
         gain_v_k.prod()
     )
     power_k = np.concatenate([reading.samples.volts for reading in total_power]) / gain_v_k
+    if len(total_power) > 1:
+        # The load's own slow drift is no fault of the receivers.
+        load_k = [ambient_k(reading, config) for reading in total_power]
+        rise_k = np.polyfit(np.arange(len(load_k)), load_k, 1)[0] * len(load_k)
+        power_k -= np.linspace(0, rise_k, len(power_k))[:, None]
     point = config.scan.samples
     longest = min(len(correlation_k), len(power_k)) // 3
     lengths = sorted({point, *np.geomspace(1, longest, 25).round().astype(int).tolist()})

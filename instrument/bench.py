@@ -74,7 +74,7 @@ class Bench:
         self.phase_deg = 0.0
         self._listeners: list[Listener] = []
         self._resources = ExitStack()
-        self._placed_load: LoadName | None = None
+        self._placed: set[LoadName | None] = {None}  # The hand-placed loads that may be in.
         # What the devices are known to hold; forgotten after any failure.
         self._applied: dict[str, Any] = {}
 
@@ -147,7 +147,7 @@ class Bench:
 
     def home(self) -> None:
         self.homed = False
-        self._applied.pop("pose", None)
+        self._applied.clear()
         with self._stopping_on_failure():
             self.retry(self.positioner.home, also=PositionLostError)
         self.homed = True
@@ -238,6 +238,10 @@ class Bench:
             )
         if not self.homed:
             raise PositionLostError("the position is not known: home the bench first")
+        if not self.positioner.by_hand:
+            start = self._applied.get("arrived") or self.positioner.position()
+            if objection := self.config.objection_on_the_way(start, pose):
+                raise PlanError(objection)
         self._applied.pop("pose", None)
         with self._stopping_on_failure():
             self.positioner.move_to(pose)
@@ -260,9 +264,11 @@ class Bench:
         self._applied["phase"] = phase_deg
 
     def _place(self, load: LoadName) -> None:
-        if (by_hand := self.placed_by_hand(load)) != self._placed_load:
-            self._ask(load_request(self._placed_load, by_hand))
-            self._placed_load = by_hand
+        if self._placed != {by_hand := self.placed_by_hand(load)}:
+            # If the prompt is cancelled, the operator may have got any part of the way.
+            self._placed |= {by_hand, None}
+            self._ask(load_request(sorted(filter(None, self._placed - {by_hand})), by_hand))
+            self._placed = {by_hand}
 
     def _integrate(self, count: int) -> Samples:
         samples = self.digitizer.read_samples(count, self.switch_state.mode)

@@ -53,7 +53,7 @@ def _check_signal(bench: Bench) -> Finding:
 
 def _check_temperatures(bench: Bench) -> list[Finding]:
     watch = TemperatureWatch(bench)
-    watch.refresh(0.0, 0.0)
+    watch.refresh()
     kelvin = watch.temperatures_k
     findings = [Finding("info", ", ".join(f"{name} {k:.1f} K" for name, k in kelvin.items()))]
     if dead := [name for name, k in kelvin.items() if math.isnan(k)]:

@@ -86,6 +86,7 @@ class Interlock(Settings):
     min_k: PositiveFloat = 278.0
     max_k: PositiveFloat = 313.0
     margin_k: NonNegativeFloat = 2.0
+    max_rate_k_min: PositiveFloat = 2.0
     max_drift_k: PositiveFloat = 1.5
     every_s: PositiveFloat = 20.0
     max_wait_s: PositiveFloat = 1800.0
@@ -181,6 +182,15 @@ class BenchConfig(Settings):
     def objection(self, pose: Pose) -> str | None:
         """Why the horns may not stand at this pose, or None if they may."""
         return self.structure.objection(pose, self.horns.diameter_m)
+
+    def objection_on_the_way(self, start: Pose, end: Pose) -> str | None:
+        """Why motors may not take the horns straight from one pose to another, or None."""
+        # Horns that already stand too close must be allowed to part.
+        least_m = min(self.horns.diameter_m, start.separation_m) - 1e-9
+        if self.structure.closest_approach_m(start, end) >= least_m:
+            return None
+        way = " to ".join(pose.describe(self.wavelength_m) for pose in (start, end))
+        return f"the horns would collide on the way from {way}"
 
     def changed(self, **tables: Mapping[str, Any]) -> Self:
         """A checked copy with some keys changed, as in ``changed(scan={"samples": 100})``."""

@@ -1,6 +1,7 @@
 """Asking the operator to do what no device can."""
 
 import sys
+from collections.abc import Iterable
 
 from instrument.errors import AbortedError
 from instrument.roles import LoadName, Request
@@ -21,9 +22,9 @@ _REMOVE = {
 }
 
 
-def load_request(standing: LoadName | None, wanted: LoadName | None) -> Request:
-    """The request to change from one hand-placed load to another; None is no load."""
-    parts = [*([_REMOVE[standing]] if standing else []), *([_PLACE[wanted]] if wanted else [])]
+def load_request(standing: Iterable[LoadName], wanted: LoadName | None) -> Request:
+    """The request to take hand-placed loads away and put another in; None is no load."""
+    parts = [*(_REMOVE[load] for load in standing), *([_PLACE[wanted]] if wanted else [])]
     text = ", and ".join(parts)
     return Request(f"{text[0].upper()}{text[1:]}.", load=wanted or "scene")
 

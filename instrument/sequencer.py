@@ -234,7 +234,7 @@ class Sequencer:
         self._check_temperatures(temperatures_age_s)
 
     def _check_temperatures(self, max_age_s: float) -> None:
-        if self._watch.refresh(self._recorder.now_s(), max_age_s):
+        if self._watch.refresh(max_age_s):
             if objection := self._watch.objection():
                 raise _InterlockError(objection)
             self._since_temperatures = []

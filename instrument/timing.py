@@ -29,9 +29,8 @@ def check_plan(plan: Plan, bench: Bench) -> None:
     if bench.positioner.by_hand:
         return
     for start, end in pairwise(poses):
-        if config.structure.closest_approach_m(start, end) < config.horns.diameter_m - 1e-9:
-            way = " to ".join(pose.describe(config.wavelength_m) for pose in (start, end))
-            raise PlanError(f"plan {plan.name}: the horns would collide on the way from {way}")
+        if objection := config.objection_on_the_way(start, end):
+            raise PlanError(f"plan {plan.name}: {objection}")
 
 
 def step_times_s(blocks: Sequence[Block], bench: Bench) -> list[list[float]]:

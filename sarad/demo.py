@@ -1,5 +1,6 @@
 """The demonstration: simulated devices, real drivers, a run file and its maps."""
 
+import math
 from itertools import count
 from pathlib import Path
 
@@ -40,10 +41,11 @@ def run_demo(
 
 def scene_map(scene: Scene, like: BrightnessMap, height_m: float) -> BrightnessMap:
     """The scene itself, finely sampled over the field of a reconstructed map."""
-    radius = float(np.hypot(like.xi, like.eta)[np.isfinite(like.tb)].max())
-    xi, eta = np.meshgrid(*[np.linspace(-radius, radius, _SCENE_PIXELS)] * 2)
-    x_m, y_m = height_m * np.array([xi, eta]) / np.sqrt(np.maximum(1 - xi**2 - eta**2, 1e-6))
-    tb = np.where(np.hypot(xi, eta) <= radius, scene.at(x_m, y_m), np.nan)
+    sine = float(np.hypot(like.xi, like.eta)[np.isfinite(like.tb)].max())
+    radius_m = height_m * math.tan(math.asin(sine))
+    x_m, y_m = np.meshgrid(*[np.linspace(-radius_m, radius_m, _SCENE_PIXELS)] * 2)
+    xi, eta = np.array([x_m, y_m]) / np.sqrt(x_m**2 + y_m**2 + height_m**2)
+    tb = np.where(np.hypot(x_m, y_m) <= radius_m, scene.at(x_m, y_m), np.nan)
     return BrightnessMap(tb, xi, eta, x_m, y_m, method="scene", source=scene.name)
 
 

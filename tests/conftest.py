@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 # Test workers already fill the cores; threaded BLAS on top of them only contends.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -43,3 +44,10 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def _prompt_socket_close(monkeypatch):
+    """pyserial rests 0.3 s after closing a socket, which hundreds of tests cannot afford."""
+    quick = SimpleNamespace(sleep=lambda _: None)
+    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", quick)

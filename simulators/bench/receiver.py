@@ -62,7 +62,7 @@ class Errors:
             receiver_k=pair(272, 306),
             compression=rng.uniform(0.0001, 0.001),
             lo_phase_deg=rng.uniform(-180, 180),
-            shifter_slope=rng.uniform(0.97, 1.05),
+            shifter_slope=rng.uniform(1.005, 1.06),
             iq_gain_ratio=1 + either_sign(0.01, 0.05),
             quadrature_deg=either_sign(1, 4),
             offset_k=complex(either_sign(0.3, 0.5), either_sign(0.2, 0.4)),
