@@ -1,0 +1,76 @@
+"""The strip along the top: the tabs, what the bench is doing, and Stop."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from gui.session import Session
+from gui.widgets import Line, button, label, restyle, row
+from instrument.events import Progress
+
+_STAGES = {
+    "homing": "homing",
+    "calibrating": "reading the loads",
+    "interlock": "waiting for the receivers' temperature",
+}
+
+
+class Header(QtWidgets.QFrame):
+    def __init__(self, session: Session, titles: Iterable[str]) -> None:
+        super().__init__(objectName="header")
+        self._session = session
+        self.tabs = QtWidgets.QTabBar(expanding=False, drawBase=False, usesScrollButtons=False)
+        for title in titles:
+            self.tabs.addTab(title)
+        self.status, self.bench = Line(look="strong"), Line(look="muted")
+        self.status.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        self.bench.setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
+        self.badge = label("SIMULATED", "badge")
+        self.badge.setToolTip("No hardware is in use.")
+        self.badge.setFixedHeight(self.badge.fontMetrics().height() + 12)
+        self.stop_button = button(
+            "■  STOP  (Esc)",
+            session.stop,
+            "stop",
+            "Hold the motion, turn the noise source off, and end the work. No data is lost.",
+        )
+        self.stop_button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        self.setLayout(
+            row(self.tabs, (self.status, 3), (self.bench, 2), self.badge, self.stop_button)
+        )
+        self.layout().setContentsMargins(8, 0, 9, 0)
+        self.layout().setSpacing(12)
+        session.changed.connect(self._refresh)
+        session.happened.connect(self._follow)
+
+    def _follow(self, event: Any) -> None:
+        if isinstance(event, Progress):
+            self.status.setText(self._status())
+
+    def _refresh(self) -> None:
+        session, config = self._session, self._session.state.config
+        restyle(
+            self.status, self._status(), "bad" if session.faulted and session.idle else "strong"
+        )
+        self.bench.setText(config.name if config else "")
+        self.badge.setVisible(session.simulated)
+
+    def _status(self) -> str:
+        session = self._session
+        if session.stopping:
+            return "Stopping safely…"
+        if session.prompt:
+            return "Waiting for you"
+        if session.paused:
+            at_rest = session.stage == "paused" or session.activity == "replaying"
+            return "Paused" if at_rest else "Pausing after this reading…"
+        if session.activity is None:
+            if session.faulted:
+                return "Device fault"
+            return "Ready" if session.state.connected else "Not connected"
+        text = session.activity.capitalize()
+        if progress := session.progress:
+            text += f" {progress.done_s / (progress.done_s + progress.left_s or 1):.0%}"
+        stage = _STAGES.get(session.stage or "") if session.stage != session.activity else None
+        return f"{text}: {stage}" if stage else text if progress else f"{text}…"

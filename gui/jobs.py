@@ -1,0 +1,168 @@
+"""The calls into the scripting API that take too long for the window's own process."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calib.radiometer import Radiometer
+from calib.report import save_report
+from calib.results import Calibration
+from calib.stored import load_calibration
+from gui.calculating import Tools
+from gui.picture import Picture, picture_of
+from instrument.config import BenchConfig
+from instrument.errors import CalibrationError
+from instrument.run.reader import is_being_written, is_run_file, read_run
+from instrument.steps import Plan
+from recon.atomic import replacing
+from recon.errors import DataError
+from recon.figures import FIGURE_SUFFIXES, save_comparison
+from recon.files import is_map_file, read_map
+from recon.maps import BrightnessMap
+from recon.orbit.figures import map_figure
+from recon.orbit.files import is_orbit_map, read_orbit_map
+from recon.orbit.maps import OrbitMap
+
+_LIVE_SIDE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    bench_seconds: float
+    baselines: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class RunStatus:
+    path: Path
+    config: BenchConfig
+    baselines: NDArray[np.float64]
+    good: frozenset[int]
+    flagged: frozenset[int]
+    """The points that have had a bad reading, whether or not a good one followed."""
+    resumable: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    path: Path
+    kind: Literal["run", "calibration", "visibilities", "map"]
+    details: str
+    simulated: bool = False
+    resumable: bool = False
+    calibration: Calibration | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Imaged:
+    found: BrightnessMap | OrbitMap
+    picture: Picture
+
+
+def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
+    """(u, v) of each point. The zero baseline is the one measured as total power."""
+    baselines = [
+        step.pose.baseline(config.wavelength_m)
+        if step.pose and step.switches.mode == "correlation"
+        else (0.0, 0.0)
+        for step in plan.points
+    ]
+    return np.array(baselines).reshape(-1, 2)
+
+
+def estimate_scan(_: Tools, config: BenchConfig, plan: str, calibration: Path | None) -> Estimate:
+    checked = Radiometer(config).dry_run(plan, calibration=calibration)
+    return Estimate(checked.bench_seconds, plan_baselines(checked.plan, config))
+
+
+def estimate_calibration(_: Tools, config: BenchConfig, choices: Mapping[str, Any]) -> float:
+    return Radiometer(config).calibration_dry_run(**choices).bench_seconds
+
+
+def run_status(_: Tools, path: Path) -> RunStatus:
+    run = read_run(path)
+    own_scan = run.kind == "scan" and "replay_of" not in run.attachments
+    return RunStatus(
+        path,
+        run.config,
+        plan_baselines(run.plan, run.config),
+        frozenset(run.good_points),
+        frozenset(r.step.point for r in run.readings if r.flag and r.step.point is not None),
+        own_scan and not run.complete and not is_being_written(path),
+    )
+
+
+def live_map(tools: Tools, path: Path) -> Picture | None:
+    """The quick map of a run so far, or None while it has too little for one."""
+    try:
+        return picture_of(tools.front.image(path, "dusty"), _LIVE_SIDE)
+    except (CalibrationError, DataError):
+        return None
+
+
+def open_file(tools: Tools, path: Path) -> Opened:
+    if not is_run_file(path) and is_orbit_map(path):
+        return Opened(path, "map", "kind: orbit map\nshown: brightness at closest approach")
+    found = tools.front.describe(path)
+    unfinished = found["kind"] == "run" and not found["complete"]
+    return Opened(
+        path,
+        found["kind"],
+        tools.front.description_text(found),
+        found.get("simulated", False),
+        unfinished and not found["in_progress"] and not found["replay_of"],
+        load_calibration(path) if found["kind"] == "calibration" else None,
+    )
+
+
+def image_file(
+    tools: Tools, path: Path, method: str, window: str | None, subtract_flat: bool
+) -> Imaged:
+    """The map that a file holds, or the one reconstructed from it."""
+    found: BrightnessMap | OrbitMap
+    if not is_run_file(path) and is_orbit_map(path):
+        found = read_orbit_map(path)
+    elif is_map_file(path):
+        found = read_map(path)
+    else:
+        found = tools.front.image(
+            path, method, window=window, subtract_flat=subtract_flat, progress=tools.progress
+        )
+    return Imaged(found, picture_of(found))
+
+
+def write_picture(tools: Tools, maps: Mapping[str, BrightnessMap | OrbitMap], path: Path) -> None:
+    """One map, or several side by side under their titles."""
+    tools.front.refuse_to_overwrite_run(path)
+    if path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise DataError(f"{path}: a picture's name must end in {', '.join(FIGURE_SUFFIXES)}")
+    first, *others = maps.values()
+    panels = {title: found for title, found in maps.items() if isinstance(found, BrightnessMap)}
+    if others and len(panels) < len(maps):
+        raise DataError("an orbit map's picture is saved by itself: turn the comparison off")
+    if others:
+        save_comparison(panels, path)
+    elif isinstance(first, OrbitMap):
+        with replacing(path) as scratch:
+            map_figure(first).savefig(scratch, dpi=130)
+    else:
+        tools.front.save_map(first, path)
+
+
+def write_map(tools: Tools, found: BrightnessMap, source: Path, path: Path) -> None:
+    if path.exists() and source.exists() and path.samefile(source):
+        raise DataError(f"{path} is the input, which the map would replace")
+    tools.front.save_map(found, path)
+
+
+def write_data(tools: Tools, source: Path, raw: bool, subtract_flat: bool, path: Path) -> None:
+    tools.front.export(source, path, raw=raw, subtract_flat=subtract_flat)
+
+
+def write_report(tools: Tools, calibration: Calibration, path: Path) -> None:
+    tools.front.refuse_to_overwrite_run(path)
+    save_report(calibration, path)

@@ -1,0 +1,1 @@
+"""What the views draw. A redraw costs the same however long the scan has run."""

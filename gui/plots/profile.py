@@ -1,0 +1,35 @@
+"""Brightness along the line drawn on each map."""
+
+from collections.abc import Mapping
+
+import pyqtgraph as pg
+
+from gui.plots.canvas import Canvas, plain_plot
+from gui.plots.map_plot import MapPlot
+from gui.theme import INK, SERIES
+
+
+class Profile(Canvas):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = plain_plot()
+        self.plot.addLegend(offset=(-4, 2), labelTextColor=INK, brush=(255, 255, 255, 200))
+        self.addItem(self.plot)
+        self.curves: dict[str, pg.PlotDataItem] = {}
+
+    def show_lines(self, maps: Mapping[str, MapPlot]) -> None:
+        """The maps must share their axes and their unit."""
+        self.ci.setVisible(bool(maps))
+        if maps.keys() != self.curves.keys():
+            self.plot.clear()
+            self.curves = {
+                name: self.plot.plot(pen=pg.mkPen(colour, width=1.5), name=name, antialias=True)
+                for name, colour in zip(maps, SERIES, strict=False)
+            }
+            self.plot.legend.setVisible(len(maps) > 1)
+        for name, plot in maps.items():
+            if picture := plot.picture:
+                self.curves[name].setData(*picture.profile(*plot.line_ends()), connect="finite")
+                unit = f" ({picture.length_unit})" if picture.length_unit else ""
+                self.plot.setLabel("bottom", f"distance along the line{unit}")
+                self.plot.setLabel("left", "kelvin" if picture.unit == "K" else "arbitrary")

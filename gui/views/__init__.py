@@ -1,0 +1,1 @@
+"""The window's four views, and the panels that they are made of."""

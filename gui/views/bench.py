@@ -1,0 +1,51 @@
+"""The Bench view: connect, work the bench by hand, and watch its signals."""
+
+from pathlib import Path
+
+from pyqtgraph.Qt import QtWidgets
+
+from gui.desk import Desk
+from gui.plots.strip_charts import StripCharts
+from gui.views.connection import ConnectionPanel
+from gui.views.motion import MotionPanel
+from gui.views.switches import SwitchesPanel
+from gui.widgets import card, row, side_panel
+from gui.worker import Source
+
+
+class BenchView(QtWidgets.QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._session = session = desk.session
+        self._source: Source | None = None
+        self.connection = ConnectionPanel(desk)
+        self.motion = MotionPanel(session)
+        self.switches = SwitchesPanel(session)
+        self.charts = StripCharts()
+        self.reading = QtWidgets.QCheckBox("Read while idle", checked=True)
+        self.alternating = QtWidgets.QCheckBox("Alternate I and Q with total power")
+        self.alternating.setToolTip("Throws the IF switches several times a second.")
+        for box in (self.reading, self.alternating):
+            box.toggled.connect(lambda *_: self._set_monitoring())
+        signals = card("Signals", (self.charts, 1), row(self.reading, self.alternating, None))
+        self.setLayout(
+            row(
+                side_panel(42, self.connection),
+                side_panel(36, (self.motion, 1), self.switches),
+                (signals, 1),
+            )
+        )
+        session.happened.connect(self.charts.follow)
+        session.changed.connect(self._refresh)
+
+    def _set_monitoring(self) -> None:
+        self.alternating.setEnabled(self.reading.isChecked())
+        self._session.monitor(self.reading.isChecked(), self.alternating.isChecked())
+
+    def _refresh(self) -> None:
+        source = self._session.source
+        if self._session.activity == "opening" and source != self._source:
+            self._source = source
+            self.charts.empty()
+            # Real relays wear out, so there it is the operator's choice.
+            self.alternating.setChecked(not isinstance(source, Path))

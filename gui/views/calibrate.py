@@ -1,0 +1,202 @@
+"""The Calibrate view: choose the steps, follow their prompts, and see whether the bench passes."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from calib.results import Calibration
+from gui import jobs
+from gui.desk import Desk
+from gui.files import PathField, ask_to_save
+from gui.plots.strip_charts import StripCharts
+from gui.views.calibration_results import CalibrationResults
+from gui.views.calibration_steps import CalibrationSteps
+from gui.views.switches import LOADS
+from gui.views.transport import Transport
+from gui.widgets import (
+    button,
+    card,
+    choices,
+    form,
+    holder,
+    label,
+    restyle,
+    row,
+    sentence,
+    side_panel,
+)
+from instrument.config import BenchConfig
+from instrument.events import Recorded, SegmentStarted
+
+_TYPING_MS = 300
+_INTRODUCTION = (
+    "Tick the steps and press Start. You are asked to place any load that has no switch.\n\n"
+    "A scan calibrates itself, so this is not needed before each one. A stored calibration\n"
+    "tests the bench against its limits, and spares later scans the cold load."
+)
+
+
+class CalibrateView(QtWidgets.QWidget):
+    use_wanted = QtCore.Signal(object)
+    """The path of a calibration for the coming scans."""
+
+    def __init__(self, desk: Desk, scan_plan: Callable[[], str]) -> None:
+        super().__init__()
+        self._desk, self._session = desk, desk.session
+        self._scan_plan = scan_plan
+        self._config: BenchConfig | None = None
+        self._shown: Path | None = None
+        self._outlook = self._objection = ""
+        self._typing = QtCore.QTimer(self, singleShot=True, interval=_TYPING_MS)
+        self._typing.timeout.connect(self._ask_for_estimate)
+        self._build()
+        self._session.changed.connect(self._refresh)
+        self._session.happened.connect(self._follow)
+
+    def _build(self) -> None:
+        memory = self._desk.memory
+        self.steps = CalibrationSteps()
+        self.loads = choices(())
+        self.duration = QtWidgets.QSpinBox(minimum=1, maximum=86_400, value=300, suffix=" s each")
+        self.duration.setToolTip("The length of each offset and stability series")
+        self.base = PathField(
+            "Keep the other results of", lambda: memory.folder, False, "no earlier results"
+        )
+        self.output = PathField("Record the calibration into", lambda: memory.folder, True)
+        self.output.set_path(memory.free_path("calibration"))
+        self.output.changed.connect(self._refresh)
+        edits = (self.loads.currentIndexChanged, self.duration.valueChanged, self.base.changed)
+        for signal in (self.steps.changed, *edits):
+            signal.connect(lambda *_: self._choices_changed())
+        self._fields = holder(
+            form(
+                ("Cold loads", self.loads),
+                ("Series", self.duration),
+                ("Build on", self.base),
+                ("File", self.output),
+            )
+        )
+        self.estimate = label(wrap=True)
+        self.transport = Transport(self._desk, "Start", self._start, ["calibrating"])
+        side = side_panel(
+            46,
+            (card("Steps", self.steps, self._fields, None), 1),
+            card("Progress", self.estimate, self.transport),
+        )
+        self._introduction = label(_INTRODUCTION, "muted")
+        self._introduction.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        self.use_button = button("Use for scans", lambda: self.use_wanted.emit(self._shown))
+        report = button("Save report…", self._ask_for_report)
+        self.charts, self.results = StripCharts(), CalibrationResults(self.use_button, report)
+        self._pages = QtWidgets.QStackedWidget()
+        for page in (self._introduction, self.charts, self.results):
+            self._pages.addWidget(page)
+        self.setLayout(row(side, (card("Results", self._pages), 1)))
+
+    def show_calibration(self, calibration: Calibration, path: Path) -> None:
+        self._shown = path
+        self.results.show_calibration(calibration, path)
+        if not self.transport.running:
+            self.steps.show_verdicts(calibration)
+        self._refresh()
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self._typing.start()  # The flat target follows the Scan view's plan.
+
+    def _choices(self) -> dict[str, Any]:
+        return {
+            "procedures": self.steps.chosen,
+            "base": self.base.path,
+            "loads": [load] if (load := self.loads.currentData()) else None,
+            "duration_s": float(self.duration.value()),
+            "plan": self._scan_plan(),
+        }
+
+    def _start(self) -> None:
+        if (path := self.output.path) is None:
+            return
+        chosen = self._choices()
+
+        def done(calibration: Calibration) -> None:
+            self._desk.note_recording(path)
+            self.show_calibration(calibration, path)
+            self._write_report(calibration, path.with_suffix(".pdf"))
+            self.transport.say("Finished", 1)
+            if calibration.passed:
+                self.use_wanted.emit(path)
+
+        def ended() -> None:
+            if self._shown != path:
+                self.steps.show_verdicts(None)
+                self.transport.say("Stopped, with no results", 0)
+            self.output.set_path(self._desk.memory.free_path("calibration"))
+
+        self._shown = None
+        self.steps.show_verdicts(None)
+        self.charts.empty()
+        self.transport.say("Starting…", 0)
+        self._session.act("calibrating", lambda bench: bench.calibrate(path, **chosen), done, ended)
+
+    def _follow(self, event: Any) -> None:
+        if self.transport.running:
+            self.steps.follow(event)
+            self.charts.follow(event)
+            if isinstance(event, Recorded | SegmentStarted):
+                self.transport.count.setText(self.steps.doing)
+
+    def _ask_for_report(self) -> None:
+        if self._shown and (calibration := self.results.calibration):
+            wanted, write = (
+                self._shown.with_suffix(".pdf"),
+                partial(self._write_report, calibration),
+            )
+            ask_to_save(self, "Save the report", wanted, (".pdf", ".png", ".svg"), write)
+
+    def _write_report(self, calibration: Calibration, path: Path) -> None:
+        self._desk.write(partial(jobs.write_report, calibration=calibration), path)
+
+    def _choices_changed(self) -> None:
+        self._desk.quick.cancel("calibration estimate")
+        self._outlook, self._objection = "Checking…", ""
+        self._typing.start()
+        self._refresh()
+
+    def _ask_for_estimate(self) -> None:
+        def answered(outlook: str, objection: str) -> None:
+            self._outlook, self._objection = outlook, sentence(objection)
+            self._refresh()
+
+        if self._config is not None:
+            self._desk.quick.submit(
+                "calibration estimate",
+                partial(jobs.estimate_calibration, config=self._config, choices=self._choices()),
+                lambda s: answered(f"{self._desk.front.duration_text(s)} of bench time.", ""),
+                lambda cause: answered("", cause),
+            )
+
+    def _take_up(self, config: BenchConfig | None) -> None:
+        self._config = config
+        cold = [name for name in ("ln2", "sky") if config and getattr(config.loads, name)]
+        self.loads.clear()
+        if len(cold) > 1:
+            self.loads.addItem(" and ".join(LOADS[name] for name in cold), "")
+        for name in cold:
+            self.loads.addItem(LOADS[name], name)
+        self._choices_changed()
+
+    def _refresh(self) -> None:
+        session, running = self._session, self.transport.running
+        if session.state.config is not self._config:
+            self._take_up(session.state.config)
+        for widget in (self._fields, *self.steps.boxes.values()):
+            widget.setEnabled(not running)
+        objection = "" if running else self._objection or self.output.objection()
+        self.transport.start_button.setEnabled(session.ready and not objection)
+        outlook = self._outlook if session.state.connected else "Connect on the Bench tab to start."
+        restyle(self.estimate, objection or outlook, "problem" if objection else "")
+        idle_page = self.results if self._shown else self._introduction
+        self._pages.setCurrentWidget(self.charts if running else idle_page)

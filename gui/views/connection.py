@@ -1,0 +1,147 @@
+"""Which bench to use, and the state of each of its devices."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.Qt import QtGui, QtWidgets
+
+from gui.desk import Desk
+from gui.files import ALL_FILES, BENCH_FILES, ask_to_open
+from gui.theme import AMBER, GREEN, LEVEL_COLOURS, MUTED, RED
+from gui.widgets import button, card, choices, choose, column, form, holder, row, tooltip
+from gui.worker import Simulation, Source
+
+_SCENES = (("letters EMI", "emi"), ("metal plate", "plate"), ("liquid nitrogen", "ln2"))
+_SPEEDS = (("real time", 1.0), ("10 ×", 10.0), ("40 ×", 40.0), ("as fast as it can", math.inf))
+
+
+class ConnectionPanel(QtWidgets.QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk, self._session = desk, desk.session
+        self.bench = choices([("Simulated bench", "")])
+        self.scene, self.speed = choices(_SCENES), choices(_SPEEDS)
+        choose(self.speed, Simulation().speed)
+        self.manual = QtWidgets.QCheckBox("No motors or load switches")
+        self.manual.setToolTip("You are asked to place each load and to set the horns.")
+        for path in desk.memory.recent:
+            if path.suffix.lower() == ".toml":
+                self.bench.addItem(path.name, str(path))
+        for signal in (self.bench.activated, self.scene.activated, self.speed.activated):
+            signal.connect(lambda *_: self._use_choice())
+        self.manual.clicked.connect(lambda *_: self._use_choice())
+        self._open = button("Open…", self.ask_for_configuration, tip="Open a bench configuration")
+        own_scene = button("Open…", self._ask_for_scene, tip="A picture, or a grid in kelvin")
+        self._simulation = holder(
+            form(("Scene", row(self.scene, own_scene)), ("Speed", self.speed), ("", self.manual))
+        )
+        self.connect_button = button("Connect", self._session.connect_bench, "main")
+        self.disconnect_button = button("Disconnect", self._session.disconnect_bench)
+        self.check_button = button(
+            "Check", self._session.check, tip="Question each device. Nothing moves."
+        )
+        self.devices = QtWidgets.QTextEdit(readOnly=True)
+        self.devices.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        self.devices.setAcceptDrops(False)
+        self._shown: Any = None
+        buttons = row(self.connect_button, self.disconnect_button, self.check_button)
+        self.setLayout(
+            column(
+                card("Bench", row(self.bench, self._open), self._simulation, buttons),
+                (card("Devices", self.devices), 1),
+            )
+        )
+        self.layout().setContentsMargins(0, 0, 0, 0)
+        self._session.changed.connect(self._refresh)
+
+    def use(self, source: Source) -> None:
+        """The simulator is connected at once. A real bench waits for Connect."""
+        if isinstance(source, Path):
+            source = source.absolute()
+            choose(self.bench, str(source), source.name)
+            self._desk.memory.note_file(source)
+        else:
+            choose(self.bench, "")
+        self.bench.setToolTip(tooltip(self.bench.currentData()))
+        self._session.use(source, connect=isinstance(source, Simulation))
+
+    @property
+    def may_change(self) -> bool:
+        """A real bench is disconnected on purpose, never by a slip in a list."""
+        session = self._session
+        return session.idle and (session.simulated or not session.state.connected)
+
+    def open_configuration(self, path: Path) -> None:
+        if self.may_change:
+            self.use(path)
+        else:
+            self._desk.failed.emit("finish the work in hand and disconnect, to open another bench")
+
+    def ask_for_configuration(self) -> None:
+        folder = self._desk.memory.folder
+        ask_to_open(self, "Open a bench", folder, BENCH_FILES, self.open_configuration)
+
+    def _ask_for_scene(self) -> None:
+        def chosen(path: Path) -> None:
+            if self.may_change:
+                choose(self.scene, str(path), path.name)
+                self._use_choice()
+
+        ask_to_open(self, "Open a scene", self._desk.memory.folder, ALL_FILES, chosen)
+
+    def _use_choice(self) -> None:
+        simulation = Simulation(
+            self.scene.currentData(), self.speed.currentData(), self.manual.isChecked()
+        )
+        self.use(Path(name) if (name := self.bench.currentData()) else simulation)
+
+    def _refresh(self) -> None:
+        session, state = self._session, self._session.state
+        for widget in (self.bench, self._open, self._simulation):
+            widget.setEnabled(self.may_change)
+        self._simulation.setVisible(not isinstance(session.source, Path))
+        known = session.idle and state.config is not None
+        self.connect_button.setEnabled(known and not state.connected)
+        self.disconnect_button.setEnabled(session.ready)
+        self.check_button.setEnabled(known)
+        if (lines := self._device_lines()) != self._shown:
+            self._shown = lines
+            self.devices.clear()
+            cursor = self.devices.textCursor()
+            for text, colour, bold in lines:
+                style = QtGui.QTextCharFormat()
+                style.setForeground(QtGui.QColor(colour))
+                style.setFontWeight(QtGui.QFont.Weight.Bold if bold else QtGui.QFont.Weight.Normal)
+                cursor.insertText(text, style)
+            self.devices.moveCursor(QtGui.QTextCursor.MoveOperation.Start)
+
+    def _device_lines(self) -> list[tuple[str, str, bool]]:
+        """Pieces of text, each with its colour and whether it is bold."""
+        state, lines = self._session.state, []
+        for name in dict.fromkeys([*state.roles, *state.findings]):
+            lines.append((f"{name}   ", LEVEL_COLOURS["info"], True))
+            if roles := state.roles.get(name):
+                lines.append((*self._device_state(name), True))
+                lines.append(("\n" + ", ".join(roles).replace("_", " "), MUTED, False))
+            findings = state.findings.get(name, ())
+            if not findings and name in state.identities:
+                lines.append((f"\n{state.identities[name]}", LEVEL_COLOURS["info"], False))
+            for finding in findings:
+                text = "; ".join(filter(None, (finding.message, finding.advice)))
+                lines.append((f"\n{text}", LEVEL_COLOURS[finding.level], False))
+            lines.append(("\n\n", MUTED, False))
+        return lines[:-1]
+
+    def _device_state(self, name: str) -> tuple[str, str]:
+        session, state = self._session, self._session.state
+        if any(finding.level == "error" for finding in state.findings.get(name, ())):
+            return "✕ failed", RED
+        if name not in state.identities:
+            return "○ not connected", MUTED
+        if session.faulted:
+            return "? in doubt: press Check", AMBER
+        if "positioner" in state.roles[name] and not state.by_hand:
+            homed = state.homed or session.pose is not None
+            return f"● connected, {'homed' if homed else 'not homed'}", GREEN
+        return "● connected", GREEN

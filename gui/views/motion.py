@@ -1,0 +1,123 @@
+"""Home the horns, jog them, or send them to a position."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from pyqtgraph.Qt import QtWidgets
+
+from calib.radiometer import Radiometer
+from gui.plots.rail import Rail
+from gui.session import Session
+from gui.widgets import button, choices, choose, column, holder, label, row, sentence, tooltip
+from instrument.config import BenchConfig
+from instrument.events import Moved
+from instrument.geometry import Pose, RailPosition
+
+# Each of a structure's axes: its name, its unit on the screen, and that unit in the bench's own.
+_AXES = {
+    "rail": (("Horn 1", " mm", 1e-3), ("Horn 2", " mm", 1e-3), ("Rail", "°", 1.0)),
+    "flat": tuple((f"Horn {n} {axis}", " mm", 1e-3) for n in "12" for axis in "xy"),
+}
+
+
+class AxisRow:
+    def __init__(self, grid: Any, number: int, panel: "MotionPanel") -> None:
+        self.name = label()
+        self.target = QtWidgets.QDoubleSpinBox(decimals=1, minimum=-9999, maximum=9999)
+        self.target.setButtonSymbols(self.target.ButtonSymbols.NoButtons)
+        self.jogs = {sign: button(text, partial(panel.jog, number, sign)) for sign, text in _JOGS}
+        self.widgets = (self.name, self.jogs[-1], self.target, self.jogs[1])
+        for place, widget in enumerate(self.widgets):
+            grid.addWidget(widget, number, place)
+        for jog in self.jogs.values():
+            jog.setFixedWidth(36)
+
+
+_JOGS = ((-1, "−"), (1, "+"))
+
+
+class MotionPanel(QtWidgets.QGroupBox):
+    def __init__(self, session: Session) -> None:
+        super().__init__("Horns")
+        self._session = session
+        self.rail = Rail()
+        self.home_button = button("Home", lambda: session.act("homing", Radiometer.home))
+        self.go_button = button("Go to", self._go, tip="Move to the position typed above")
+        self.step = choices((f"step {size:g}", size) for size in (0.1, 1.0, 5.0, 10.0, 50.0))
+        self.step.setToolTip("How far − and + move, in millimetres or degrees")
+        choose(self.step, 10.0)
+        self.step.currentIndexChanged.connect(lambda *_: self._refresh())
+        grid = QtWidgets.QGridLayout()
+        grid.setSpacing(4)
+        grid.setColumnStretch(2, 1)
+        self.axes = [AxisRow(grid, number, self) for number in range(4)]
+        self._axes_holder = holder(grid)
+        self._shown: Any = None
+        buttons = row(self.home_button, self.step, self.go_button)
+        self.setLayout(column((self.rail, 1), self._axes_holder, buttons))
+        session.changed.connect(self._refresh)
+        session.happened.connect(self._follow)
+
+    def jog(self, axis: int, sign: int) -> None:
+        if config := self._session.state.config:
+            self._move(self._jogged(config, axis, sign))
+
+    def _go(self) -> None:
+        if config := self._session.state.config:
+            pairs = zip(self.axes, _AXES[config.structure.kind], strict=False)
+            self._move(_pose(config, [axis.target.value() * unit for axis, (*_, unit) in pairs]))
+
+    def _move(self, pose: Pose) -> None:
+        self._session.act("moving", lambda bench: bench.move_to(pose))
+
+    def _jogged(self, config: BenchConfig, axis: int, sign: int) -> Pose:
+        kinds = _AXES[config.structure.kind]
+        places = self._places(config)
+        places[axis] += sign * self.step.currentData() * kinds[axis][2]
+        return _pose(config, places)
+
+    def _places(self, config: BenchConfig) -> list[float]:
+        """Where the axes stand, brought within the limits: homing may leave them just outside."""
+        structure = config.structure
+        places = list(structure.axes(self._session.pose or config.closest_pose))
+        if structure.kind == "rail":
+            angle_deg = min(max(places[2], structure.min_angle_deg), structure.max_angle_deg)
+            places = [*(min(arc_m, structure.reach_m) for arc_m in places[:2]), angle_deg]
+        return places
+
+    def _follow(self, event: Any) -> None:
+        if isinstance(event, Moved):
+            self.rail.show_pose(self._session.state.config, self._session.pose)
+
+    def _refresh(self) -> None:
+        session, config = self._session, self._session.state.config
+        may_move = session.ready and session.state.homed
+        self.rail.show_pose(config, session.pose)
+        self.home_button.setEnabled(session.ready)
+        for widget in (self._axes_holder, self.go_button, self.step):
+            widget.setEnabled(may_move)
+        self._axes_holder.setToolTip("" if may_move else "Connect and home the bench to move it.")
+        kinds = _AXES[config.structure.kind if config else "rail"]
+        for number, axis in enumerate(self.axes):
+            for widget in axis.widgets:
+                widget.setVisible(number < len(kinds))
+        for axis, (name, suffix, _) in zip(self.axes, kinds, strict=False):
+            axis.name.setText(name)
+            axis.target.setSuffix(suffix)
+        if config is None:
+            return
+        for number, place in enumerate(self._places(config)):
+            axis = self.axes[number]
+            if self._shown != (config, session.pose):
+                axis.target.setValue(place / kinds[number][2])
+            for sign, jog in axis.jogs.items():
+                objection = config.objection(self._jogged(config, number, sign))
+                jog.setEnabled(objection is None)
+                jog.setToolTip(tooltip(sentence(objection or "")))
+        self._shown = config, session.pose
+
+
+def _pose(config: BenchConfig, places: Sequence[float]) -> Pose:
+    structure = config.structure
+    return structure.from_rail(RailPosition(*places)) if structure.kind == "rail" else Pose(*places)

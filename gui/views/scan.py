@@ -1,0 +1,263 @@
+"""The Scan view: set a scan up, run it, and resume one that was interrupted."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from gui import jobs
+from gui.desk import Desk
+from gui.files import ALL_FILES, PathField, ask_to_open
+from gui.views.live import LivePanel
+from gui.views.transport import Transport
+from gui.widgets import (
+    Banner,
+    Line,
+    button,
+    card,
+    choices,
+    choose,
+    column,
+    form,
+    label,
+    restyle,
+    row,
+    sentence,
+    side_panel,
+)
+from instrument.config import BenchConfig
+from instrument.events import Started
+from instrument.plans import PLAN_NAMES, default_plan
+
+_TYPING_MS = 300
+
+
+class ScanView(QtWidgets.QWidget):
+    review_wanted = QtCore.Signal(object)
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk, self._session = desk, desk.session
+        self._config: BenchConfig | None = None
+        self._estimate: jobs.Estimate | None = None
+        self._objection = ""
+        self._offered: jobs.RunStatus | None = None
+        self._resumed: jobs.RunStatus | None = None
+        self._path: Path | None = None
+        """The run that is being written, or that was last."""
+        self._begun = False
+        self._typing = QtCore.QTimer(self, singleShot=True, interval=_TYPING_MS)
+        self._typing.timeout.connect(self._ask_for_estimate)
+        self._build()
+        self._session.changed.connect(self._refresh)
+        self._session.happened.connect(self._follow)
+
+    def _build(self) -> None:
+        memory = self._desk.memory
+        self.plan = choices(())
+        self.plan.currentIndexChanged.connect(lambda *_: self._plan_changed())
+        self.calibration = PathField(
+            "Use a stored calibration", lambda: memory.folder, False, "made during the scan"
+        )
+        self.calibration.changed.connect(self._plan_changed)
+        self.output = PathField("Record the scan into", lambda: memory.folder, True)
+        self.output.set_path(memory.free_path("scan"))
+        self.notes = QtWidgets.QPlainTextEdit(placeholderText="Notes, kept in the run file")
+        self.notes.setTabChangesFocus(True)
+        self.notes.setAcceptDrops(False)
+        self.notes.setMinimumHeight(44)
+        self.folder, self.estimate = Line(look="muted"), label(wrap=True)
+        own_plan = button("…", self._ask_for_plan, tip="Open a file of u and v")
+        own_plan.setFixedWidth(30)
+        fields = form(
+            ("Plan", row(self.plan, own_plan)),
+            ("Calibration", self.calibration),
+            ("Run file", self.output),
+            ("", self.folder),
+        )
+        self._setup = card("New scan", fields, (self.notes, 1))
+        self.transport = Transport(self._desk, "Start scan", self._start, ["scanning", "replaying"])
+        self.review_button = button("Review this run", lambda: self.review_wanted.emit(self._path))
+        self.resume_button = button("Resume scan", self._resume, "main")
+        self.offer = Banner("offer", self.resume_button, button("Not now", self._decline))
+        self.live = LivePanel(self._desk)
+        progress = card("Progress", self.estimate, self.transport, self.review_button)
+        side = side_panel(42, (self._setup, 1), progress)
+        self.setLayout(column(self.offer, (row(side, (self.live, 1)), 1)))
+        self.output.changed.connect(self._refresh)
+
+    def offer_resume(self, path: Path, failed: Callable[[str], None] | None = None) -> None:
+        """Offer to finish a run, if it needs that. ``failed`` hears why if it does not."""
+
+        def found(status: jobs.RunStatus) -> None:
+            self._offered = status if status.resumable else None
+            if not status.resumable and failed:
+                failed(f"{path.name} is not an unfinished scan")
+            elif status.resumable and not self.transport.running and path != self._path:
+                self._path = path
+                self.live.show_status(status)
+                self._say_count(len(status.good), len(status.baselines), "Stopped at")
+            self._refresh()
+
+        job = partial(jobs.run_status, path=path)
+        self._desk.quick.submit("offer", job, found, failed or (lambda _: None))
+
+    def replay(self, source: Path, output: Path, speed: float) -> None:
+        def found(status: jobs.RunStatus) -> None:
+            if not self._session.idle:
+                self._desk.failed.emit("a replay has to wait until the bench is idle")
+                return
+            play = partial(self._desk.front.replay, source, output, speed=speed)
+            self._prepare(output, status.config)
+            self._session.replay(
+                lambda listener, control: play(listener=listener, control=control), self._ended
+            )
+
+        job = partial(jobs.run_status, path=source)
+        self._desk.quick.submit("replay", job, found, self._desk.failed.emit)
+
+    def _start(self) -> None:
+        if (path := self.output.path) is None or self._config is None:
+            return
+        plan, notes = self.plan.currentData(), self.notes.toPlainText()
+        stored = self.calibration.path
+        self._prepare(path, self._config)
+        self._session.act(
+            "scanning",
+            lambda bench: bench.acquire(path, plan, calibration=stored, notes=notes),
+            ended=self._ended,
+        )
+
+    def _resume(self) -> None:
+        if (status := self._offered) is not None:
+            self._prepare(status.path, status.config, status)
+            self.live.show_status(status)
+            self._session.act(
+                "scanning", lambda bench: bench.acquire(status.path, resume=True), ended=self._ended
+            )
+
+    def _prepare(
+        self, path: Path, config: BenchConfig, resumed: jobs.RunStatus | None = None
+    ) -> None:
+        self._desk.quick.cancel("offer")
+        self._path, self._resumed, self._begun = path, resumed, False
+        self.live.watch(path, config)
+        self.transport.say("Starting…", 0)
+
+    def _follow(self, event: Any) -> None:
+        if not self.transport.running or self._path is None:
+            return
+        if isinstance(event, Started):
+            self._begun = True
+            self._desk.note_recording(self._path)
+            if self._session.activity == "scanning":
+                self._offered = None
+                self._desk.memory.keep("unfinished", str(self._path))
+            self._refresh()
+        self.live.follow(event, self._resumed)
+
+    def _ended(self) -> None:
+        if not self._begun or self._path is None:
+            self.transport.say("Not started", 0)
+            self._path = self._path if self._resumed else None
+            return
+        done, planned = len(self.live.coverage.good), self.live.coverage.planned
+        self._say_count(done, planned, "Finished:" if done == planned else "Stopped at")
+        self.live.renew_map()
+        self.output.set_path(self._desk.memory.free_path("scan"))
+        if self._desk.memory.text("unfinished") == str(self._path):
+            if done == planned:
+                self._desk.memory.keep("unfinished", "")
+            else:
+                self.offer_resume(self._path)
+
+    def _say_count(self, done: int, planned: int, words: str) -> None:
+        self.transport.say(f"{words} {done} of {planned} points", done / max(planned, 1))
+        self.transport.time_left.setText(self._path.name if self._path else "")
+
+    def _decline(self) -> None:
+        if self._offered and self._desk.memory.text("unfinished") == str(self._offered.path):
+            self._desk.memory.keep("unfinished", "")
+        self._offered = None
+        self._refresh()
+
+    def _ask_for_plan(self) -> None:
+        ask_to_open(self, "Open a plan", self._desk.memory.folder, ALL_FILES, self.use_plan)
+
+    def use_plan(self, path: Path) -> None:
+        choose(self.plan, str(path), path.name)
+        self._plan_changed()
+
+    def _plan_changed(self) -> None:
+        self._desk.quick.cancel("scan estimate")
+        self._estimate, self._objection = None, ""
+        self._typing.start()
+        self._refresh()
+
+    def _ask_for_estimate(self) -> None:
+        def found(estimate: jobs.Estimate) -> None:
+            self._estimate = estimate
+            if self._path is None:
+                self.live.coverage.set_plan(estimate.baselines)
+            self._refresh()
+
+        def refused(cause: str) -> None:
+            self._objection = sentence(cause)
+            self._refresh()
+
+        if self._config is not None:
+            plan, stored = self.plan.currentData(), self.calibration.path
+            job = partial(jobs.estimate_scan, config=self._config, plan=plan, calibration=stored)
+            self._desk.quick.submit("scan estimate", job, found, refused)
+
+    def _take_up(self, config: BenchConfig | None) -> None:
+        """Offer the plans that suit another bench."""
+        self._config = config
+        if config is not None:
+            rail = config.structure.kind == "rail"
+            names = [name for name in PLAN_NAMES if (name != "y-array") == rail]
+            if names[0] != self.plan.itemData(0):
+                self.plan.clear()
+                for name in names:
+                    self.plan.addItem(name, name)
+                choose(
+                    self.plan, "economical" if rail and config.simulated else default_plan(config)
+                )
+        # A calibration belongs to its bench.
+        self.calibration.set_path(None)
+        self._plan_changed()
+
+    def _refresh(self) -> None:
+        session, running = self._session, self.transport.running
+        if session.state.config is not self._config:
+            self._take_up(session.state.config)
+        self._setup.setEnabled(not running)
+        self.folder.setText(f"in {path.parent}" if (path := self.output.path) else "")
+        objection = "" if running else self._objection or self.output.objection()
+        self.transport.start_button.setEnabled(session.ready and not objection)
+        restyle(self.estimate, objection or self._outlook(), "problem" if objection else "")
+        self.review_button.setEnabled(self._path is not None and (self._begun or not running))
+        self.resume_button.setEnabled(session.ready)
+        status = None if running else self._offered
+        self.offer.say(
+            f"{status.path.name} stopped at {len(status.good)} of {len(status.baselines)} points. "
+            "Resuming homes, recalibrates and takes only the missing ones."
+            + " Connect the bench first."
+            * (not session.state.connected)
+            if status
+            else ""
+        )
+
+    def _outlook(self) -> str:
+        if self.transport.running and self._path:
+            verb = "Recording" if self._session.activity == "scanning" else "Replaying into"
+            return f"{verb} {self._path.name}"
+        if self._config is None:
+            return "Choose a bench on the Bench tab."
+        if self._estimate is None:
+            return "Checking the plan…"
+        duration = self._desk.front.duration_text(self._estimate.bench_seconds)
+        advice = "" if self._session.state.connected else " Connect on the Bench tab to start."
+        return f"{len(self._estimate.baselines)} points, {duration} of bench time.{advice}"

@@ -1,0 +1,226 @@
+"""The window itself: it holds the views, routes files to them, and closes safely."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from gui import jobs
+from gui.desk import Desk
+from gui.files import DATA_FILES, ask_to_open
+from gui.front_door import FrontDoor
+from gui.header import Header
+from gui.log_panel import LogPanel
+from gui.memory import Memory
+from gui.menus import add_menus
+from gui.views.bench import BenchView
+from gui.views.calibrate import CalibrateView
+from gui.views.map_pane import MapPane
+from gui.views.review import ReviewView
+from gui.views.scan import ScanView
+from gui.widgets import Banner, button, column, holder, sentence
+from gui.worker import Simulation
+from instrument.events import Logged
+
+_SIZE = (1366, 720)
+
+
+class Window(QtWidgets.QMainWindow):
+    def __init__(self, front: FrontDoor, memory: Memory) -> None:
+        super().__init__()
+        self.desk = desk = Desk(front, memory, self)
+        self._session = desk.session
+        self._closing = False
+        self._close_timer = QtCore.QTimer(self, interval=30)
+        self._close_timer.timeout.connect(self.close)
+        self.bench, self.scan, self.review = BenchView(desk), ScanView(desk), ReviewView(desk)
+        self.calibrate = CalibrateView(desk, self.scan.plan.currentData)
+        self._lay_out()
+        self._wire()
+        add_menus(self)
+        self.setAcceptDrops(True)
+        self._restore_layout()
+        self._session.changed.emit()
+
+    def _lay_out(self) -> None:
+        self.header = Header(self._session, ("Bench", "Calibrate", "Scan", "Review"))
+        self._views = QtWidgets.QStackedWidget()
+        for view in (self.bench, self.calibrate, self.scan, self.review):
+            view.layout().setContentsMargins(0, 0, 0, 0)
+            self._views.addWidget(view)
+        self.header.tabs.currentChanged.connect(self._views.setCurrentIndex)
+        self.done_button = button("Done, go on", self._session.confirm, "main", "Or press Space")
+        self.prompt = Banner("prompt", self.done_button)
+        self.error: Banner = Banner("error", button("Dismiss", lambda: self.error.say("")))
+        self.leave_button = button("Stop and close", self.stop_and_close)
+        self.stay_button = button("Keep going", lambda: self.question.say(""), "main")
+        self.question: Banner = Banner("prompt", self.leave_button, self.stay_button)
+        self.log = LogPanel()
+        self._splitter = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
+        self._splitter.setChildrenCollapsible(False)
+        self._splitter.addWidget(self._views)
+        self._splitter.addWidget(self.log)
+        self._splitter.setStretchFactor(0, 1)
+        body = column(self.question, self.prompt, self.error, (self._splitter, 1))
+        body.setContentsMargins(8, 2, 8, 8)
+        self.setCentralWidget(holder(column(self.header, (body, 1))))
+
+    def _wire(self) -> None:
+        self.desk.failed.connect(self._show_failure)
+        self.desk.warned.connect(self._log_warning)
+        self.desk.told.connect(partial(self.log.add, "info"))
+        self._session.happened.connect(self._follow)
+        self._session.changed.connect(self._refresh)
+        self._session.started.connect(lambda: self.error.say(""))
+        self.scan.review_wanted.connect(self.open_path)
+        self.calibrate.use_wanted.connect(self._use_calibration)
+        self.review.replay_wanted.connect(self._replay)
+        for pane in self.review.panes:
+            pane.open_wanted.connect(partial(self.ask_for_file, pane))
+
+    def begin(self, path: Path | None = None) -> None:
+        """Take up the bench that ``path`` names, or else the simulator, and open any other file."""
+        if path is None or not _is_configuration(path):
+            self.bench.connection.use(Simulation())
+            self.show_view(self.scan)
+        if unfinished := self.desk.memory.text("unfinished"):
+            self.scan.offer_resume(Path(unfinished))
+        if path is not None:
+            self.open_path(path)
+
+    def show_view(self, view: Any) -> None:
+        self.header.tabs.setCurrentIndex(self._views.indexOf(view))
+
+    def ask_for_file(self, pane: MapPane | None = None) -> None:
+        recent = self.desk.memory.recent
+        folder = recent[0].parent if recent else self.desk.memory.folder
+        ask_to_open(self, "Open", folder, DATA_FILES, partial(self.open_path, pane=pane))
+
+    def open_path(self, path: Path, pane: MapPane | None = None) -> None:
+        """Show a bench, a calibration, a run, a table or a map, each in its own view."""
+        if _is_configuration(path):
+            self.show_view(self.bench)
+            self.bench.connection.open_configuration(path)
+            return
+        self.desk.quick.submit(
+            f"open {(pane or self.review.first).name}",
+            partial(jobs.open_file, path=path.absolute()),
+            partial(self._show_file, pane=pane),
+            self.desk.failed.emit,
+            warned=self.desk.warned.emit,
+        )
+
+    def offer_resume(self, path: Path) -> None:
+        self.show_view(self.scan)
+        self.scan.offer_resume(path, self.desk.failed.emit)
+
+    def stop_and_close(self) -> None:
+        """Close without asking, once the bench is safe and every file is written."""
+        if not self._closing:
+            self._closing = True
+            self.question.say("")
+            self._keep_layout()
+            self._session.close()
+            self._close_timer.start()
+
+    def closeEvent(self, event: Any) -> None:
+        if self._closing and self._session.closed and not self.desk.quick.writing:
+            self._close_timer.stop()
+            self.desk.close()
+            event.accept()
+            # Or a file dialog left open would keep the program alive.
+            for dialog in self.findChildren(QtWidgets.QDialog):
+                dialog.close()
+            return
+        event.ignore()
+        if self._closing or not self._session.recording:
+            self.stop_and_close()
+            return
+        outcome = {
+            "scanning": "What was recorded is kept, and can be resumed.",
+            "calibrating": "It will have no results.",
+        }.get(self._session.activity or "", "")
+        self.question.say(f"The bench is {self._session.activity}. Stop it and close? {outcome}")
+        self.stay_button.setFocus()
+
+    def dragEnterEvent(self, event: Any) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: Any) -> None:
+        """One file goes to the map that it lands on; two are compared."""
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        place = event.position().toPoint() if hasattr(event, "position") else event.pos()
+        under = self.review.pane_at(self.childAt(place))
+        for path, pane in zip(paths, self.review.panes if paths[1:] else [under], strict=False):
+            self.open_path(path, pane)
+        event.acceptProposedAction()
+
+    def _show_file(self, opened: jobs.Opened, pane: MapPane | None) -> None:
+        self.desk.memory.note_file(opened.path)
+        if opened.calibration is not None:
+            self.calibrate.show_calibration(opened.calibration, opened.path)
+            self.show_view(self.calibrate)
+            return
+        self.review.show_file(opened, pane)
+        self.show_view(self.review)
+        if opened.resumable:
+            self.scan.offer_resume(opened.path)
+            self.desk.told.emit(f"{opened.path.name} is unfinished; resume it on the Scan tab")
+
+    def _use_calibration(self, path: Path) -> None:
+        self.scan.calibration.set_path(path)
+        self.desk.told.emit(f"new scans will use {path.name}")
+
+    def _replay(self, source: Path, output: Path, speed: float) -> None:
+        self.show_view(self.scan)
+        self.scan.replay(source, output, speed)
+
+    def _show_failure(self, cause: str) -> None:
+        self.log.add("error", cause)
+        self.error.say(cause)
+
+    def _log_warning(self, message: str) -> None:
+        self.log.add("warning", message)
+
+    def _follow(self, event: Any) -> None:
+        if isinstance(event, Logged):
+            self.log.add(event.level, event.message)
+            if event.level == "error":
+                self.error.say(event.message)
+
+    def _refresh(self) -> None:
+        session = self._session
+        self.setWindowTitle("sarad" + " (simulated bench)" * session.simulated)
+        asking = session.prompt is not None and not session.stopping
+        was_asking = not self.prompt.isHidden()
+        self.prompt.say(sentence(session.prompt.request.text) if asking and session.prompt else "")
+        if asking and not was_asking:
+            # Not while notes are being typed, where a space would confirm a load unseen.
+            if not isinstance(self.focusWidget(), QtWidgets.QLineEdit | QtWidgets.QPlainTextEdit):
+                self.done_button.setFocus()
+            QtWidgets.QApplication.alert(self)
+        if not session.recording:
+            self.question.say("")
+
+    def _restore_layout(self) -> None:
+        memory = self.desk.memory
+        if not self.restoreGeometry(memory.layout("geometry")):
+            room = QtWidgets.QApplication.primaryScreen().availableGeometry()
+            self.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height() - 30))
+        if not self._splitter.restoreState(memory.layout("splitter")):
+            self._splitter.setSizes([1000, 3 * self.fontMetrics().lineSpacing() + 14])
+        self.review.splitter.restoreState(memory.layout("review"))
+        self.log.setHidden(memory.text("log") == "hidden")
+
+    def _keep_layout(self) -> None:
+        memory = self.desk.memory
+        memory.keep("geometry", self.saveGeometry())
+        memory.keep("splitter", self._splitter.saveState())
+        memory.keep("review", self.review.splitter.saveState())
+        memory.keep("log", "hidden" if self.log.isHidden() else "shown")
+
+
+def _is_configuration(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
