@@ -92,6 +92,7 @@ def _draw_image(
 ) -> AxesImage:
     raster = rasterize(brightness, ground=ground)
     image = panel.imshow(raster.tb, "inferno", scale, origin="lower", extent=raster.extent)
+    panel.locator_params(nbins=6)
     panel.set_xlabel("x (m)" if ground else "ξ")
     free = raster.alias_free
     if free is not None and free.any() and np.any(~free & np.isfinite(raster.tb)):

@@ -40,9 +40,9 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         try:
             return _sharp_or_smooth(vis, options)
         except MemoryLimitError:
-            if needs_model:
-                raise
-            reason = "the exact model would not fit in the memory limit"
+            reason = "the model's matrix would not fit in the memory limit"
+        if needs_model:  # Over a whole sky, tv needs no matrix.
+            return _hand_over("tv", reason, vis, options)
     if confined and options.altitude_km is None:
         return _hand_over("final", reason, vis, options)
     if _fills_lattice(vis):

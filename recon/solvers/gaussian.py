@@ -5,20 +5,23 @@ is in units of the longest baseline. Order 1 is the usual penalty on first diffe
 scene calls for more. λ, k₀ and the order are those that make the data most probable.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, optimize
+from scipy.linalg import lapack
 
 from recon.maps import BrightnessMap
+from recon.options import ImagingOptions
 from recon.solvers.modes import Array
 from recon.solvers.problem import Problem
 
 _BAND = 1.1
 """Modes up to this many longest baselines are solved for; the data hardly see the rest."""
 _ORDERS = (1.0, 12.0)
-_ROUNDS = 8
+_ROUNDS = 12
 _BOUNDED_STEPS = 600
 
 
@@ -59,6 +62,7 @@ class CosineSystem:
             ]
         self.matrix *= scale[:, None] / problem.noise
         self.data = data / problem.noise
+        self.typical_stiffness = float(np.vdot(self.matrix, self.matrix)) / len(self.frequency)
 
     def to_images(self, amplitudes: Array) -> Array:
         padded = np.zeros((*amplitudes.shape[:-1], *self._corner.shape))
@@ -108,53 +112,88 @@ class SmoothFit:
 
 def fit_smooth(problem: Problem) -> SmoothFit:
     """Learn the spectrum, and solve with it. A ``weight`` in the options then replaces its own."""
-    system = CosineSystem(problem)
-    # The first guess treats the modes as if each were measured alone.
-    stiffness = np.einsum("ij,ij->j", system.matrix, system.matrix)
-    spectrum = _likeliest(system.frequency, stiffness, system.data @ system.matrix, None)
-    best: SmoothFit | None = None
-    for done in range(_ROUNDS):
-        problem.options.report(done, _ROUNDS)
-        fit = SmoothFit(system, spectrum, Posterior(system, spectrum.variance(system.frequency)))
-        gain = np.inf if best is None else best.posterior.surprise - fit.posterior.surprise
-        best = fit if best is None or gain > 0 else best
-        if gain < max(0.2, 1e-3 * len(system.data)):
-            break
-        # Each mode's own evidence, with the others at their present variances.
-        open_share = np.maximum(1 - fit.posterior.variance * fit.posterior.stiffness, 1e-9)
-        stiffness, pull = fit.posterior.stiffness / open_share, fit.posterior.pull / open_share
-        spectrum = _likeliest(system.frequency, stiffness, pull, spectrum)
-        del fit
-    assert best is not None
-    if problem.options.weight is None:
-        return best
-    spectrum = replace(best.spectrum, weight=problem.options.weight)
+    system, weight = CosineSystem(problem), problem.options.weight
+    if problem.is_wide:
+        del problem.system  # It is large, and no longer needed.
+        spectrum = _from_samples(system)
+    else:
+        fit = _from_modes(system, problem.options)
+        if weight is None:
+            return fit
+        spectrum = fit.spectrum
+    return _solve(system, replace(spectrum, weight=weight or spectrum.weight))
+
+
+def _solve(system: CosineSystem, spectrum: Spectrum) -> SmoothFit:
     return SmoothFit(system, spectrum, Posterior(system, spectrum.variance(system.frequency)))
+
+
+def _from_samples(system: CosineSystem) -> Spectrum:
+    """The likeliest spectrum for independent samples, which over a whole sky they nearly are."""
+    bands, band = np.unique(np.round(np.log(system.frequency + 1e-9), 1), return_inverse=True)
+    gains = np.array([np.bincount(band, row**2) for row in system.matrix])
+
+    def surprise(spectrum: Spectrum) -> float:
+        variance = 1 + gains @ spectrum.variance(np.exp(bands))
+        return float(np.sum(np.log(variance) + system.data**2 / variance))
+
+    return _minimise(surprise, system, None)
+
+
+def _from_modes(system: CosineSystem, options: ImagingOptions) -> SmoothFit:
+    """The likeliest spectrum, by fitting it again and again to each mode's own evidence."""
+
+    def likeliest(stiffness: Array, pull: Array, start: Spectrum | None) -> Spectrum:
+        """For modes measured apart, each as pull / stiffness ± 1 / √stiffness."""
+
+        def surprise(spectrum: Spectrum) -> float:
+            variance = spectrum.variance(system.frequency)
+            ratio = 1 + variance * stiffness
+            return float(np.sum(np.log(ratio) - pull**2 * variance / ratio))
+
+        return _minimise(surprise, system, start)
+
+    stiffness = np.einsum("ij,ij->j", system.matrix, system.matrix)
+    best = _solve(system, likeliest(stiffness, system.data @ system.matrix, None))
+    enough, trial = max(0.2, 1e-3 * len(system.data)), None
+    for done in range(_ROUNDS):
+        options.report(done, _ROUNDS)
+        held = best.posterior
+        if trial is None:
+            # A mode's own evidence is what is left with the others at their present variances.
+            share = np.maximum(1 - held.variance * held.stiffness, 1e-9)
+            trial = likeliest(held.stiffness / share, held.pull / share, best.spectrum)
+        fit = _solve(system, trial)
+        gain = held.surprise - fit.posterior.surprise
+        if gain > 0:
+            best, trial = fit, None
+        else:  # Modes that the data confuse all move at once, and overshoot: go half as far.
+            trial = Spectrum(*np.sqrt(np.multiply(astuple(trial), astuple(best.spectrum))).tolist())
+        if abs(gain) < enough:
+            break
+    return best
 
 
 def _lowest(frequency: Array) -> float:
     return float(frequency[frequency > 0].min(initial=0.5))
 
 
-def _likeliest(frequency: Array, stiffness: Array, pull: Array, start: Spectrum | None) -> Spectrum:
-    """The best spectrum for modes measured apart, each as pull / stiffness ± 1 / √stiffness."""
-    typical = np.log(stiffness.mean())
-    lowest = _lowest(frequency)
-
+def _minimise(
+    surprise: Callable[[Spectrum], float], system: CosineSystem, start: Spectrum | None
+) -> Spectrum:
     def spectrum(point: NDArray[np.float64]) -> Spectrum:
         return Spectrum(*np.exp(point).tolist())
 
-    def surprise(point: NDArray[np.float64]) -> float:
-        variance = spectrum(point).variance(frequency)
-        ratio = 1 + variance * stiffness
-        return float(np.sum(np.log(ratio) - pull**2 * variance / ratio))
+    def cost(point: NDArray[np.float64]) -> float:
+        return surprise(spectrum(point))
 
+    typical, lowest = np.log(system.typical_stiffness), _lowest(system.frequency)
     limits = np.array([(typical - 25, typical + 25), np.log(_ORDERS), np.log([lowest / 2, 1])])
     guesses = [[typical + shift, np.log(1.5), np.log(lowest)] for shift in range(-15, 16, 3)]
     if start is not None:
-        guesses.append(np.log([start.weight, start.order, start.corner]).tolist())
-    guess = min(np.clip(guesses, *limits.T), key=surprise)
-    return spectrum(optimize.minimize(surprise, guess, method="L-BFGS-B", bounds=limits).x)
+        guesses.append(np.log(astuple(start)).tolist())
+    guess = min(np.clip(guesses, *limits.T), key=cost)
+    return spectrum(optimize.minimize(cost, guess, method="L-BFGS-B", bounds=limits).x)
 
 
 def smooth_map(problem: Problem, fit: SmoothFit) -> BrightnessMap:
@@ -168,19 +207,22 @@ def smooth_map(problem: Problem, fit: SmoothFit) -> BrightnessMap:
     }
     if problem.bounds is not None and np.any(np.clip(image, *problem.bounds) != image):
         return problem.to_map(_within_bounds(problem, fit, problem.bounds), parameters, clip=True)
-    gains = posterior.whitened * posterior.variance
-    if problem.options.weight is None:
-        gains += _through_spectrum(fit)
-    gains = linalg.solve_triangular(
-        posterior.factor, gains, trans="T", lower=True, overwrite_b=True
-    )
-    gains /= problem.noise
-    sigma = problem.noise_sigma(lambda rows: fit.system.to_images(gains[rows]), len(gains))
+    unwhiten = lapack.dtrtri(posterior.factor, lower=True)[0].T
+    seen, moved = _through_spectrum(fit)
+
+    def responses(rows: slice) -> Array:
+        upper = unwhiten[rows, rows.start :]
+        gains = upper @ posterior.whitened[rows.start :] * posterior.variance
+        if problem.options.weight is None:
+            gains += unwhiten[rows] @ seen @ moved
+        return fit.system.to_images(gains / problem.noise)
+
+    sigma = problem.noise_sigma(responses, len(unwhiten))
     return problem.to_map(image, parameters, sigma=sigma)
 
 
-def _through_spectrum(fit: SmoothFit) -> Array:
-    """How the modes follow the whitened data by way of the spectrum, which noise also moves."""
+def _through_spectrum(fit: SmoothFit) -> tuple[Array, Array]:
+    """Two factors of how the modes follow the whitened data by way of the learnt spectrum."""
     posterior, spectrum, frequency = fit.posterior, fit.spectrum, fit.system.frequency
     free = ["weight"]
     if _ORDERS[0] * 1.001 < spectrum.order < _ORDERS[1] / 1.001:
@@ -193,7 +235,7 @@ def _through_spectrum(fit: SmoothFit) -> Array:
     seen = moved @ posterior.whitened.T
     moved -= posterior.variance * (seen @ posterior.whitened)
     # The likelihood's curvature is about seen @ seen.T; 1 more keeps a flat one from running away.
-    return np.asarray(2 * seen.T @ linalg.solve(seen @ seen.T + np.eye(len(free)), moved))
+    return 2 * seen.T, linalg.solve(seen @ seen.T + np.eye(len(free)), moved)
 
 
 def _within_bounds(problem: Problem, fit: SmoothFit, bounds: tuple[Array, Array]) -> Array:

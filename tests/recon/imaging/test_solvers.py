@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.optimize import lsq_linear
 
 from recon.errors import DataError, DataWarning
+from recon.files import read_visibilities
 from recon.imaging import reconstruct
 from recon.options import ImagingOptions
 from recon.solvers.active_set import bounded_least_squares
@@ -218,6 +219,13 @@ def test_solvers_recover_a_whole_sky(y_sky, method, within):
     near = np.hypot(found.xi, found.eta) < 0.7
     assert found.parameters["chi_square"] < 1.3
     assert np.sqrt(np.mean((found.tb - truth(found.xi, found.eta))[near] ** 2)) < within
+
+
+def test_smooth_keeps_the_signal_when_modes_far_outnumber_samples(data_dir):
+    vis = read_visibilities(data_dir / "measured/smos.csv")
+    found = reconstruct(vis.select(np.hypot(vis.u, vis.v) < 8), "smooth")
+    assert found.parameters["chi_square"] < 1.5
+    assert found.parameters["effective_parameters"] > 50
 
 
 @pytest.mark.parametrize("method", ["tikhonov", "smooth", "tv"])
