@@ -20,7 +20,8 @@ from simulators.bench.world import World
 from simulators.near_field import NearField, Optics
 from simulators.scenes import Scene, load_scene
 
-_FLAT = {"kind": "flat", "height_m": 100.0, "reach_m": 0.6}
+_FAR_M = 2000.0
+_FLAT = {"kind": "flat", "height_m": _FAR_M, "reach_m": 0.6}
 # Lost replies cost a whole time-out of real time each, so a faulty bench is given a short one.
 _TIMEOUT_S, _FAULTY_TIMEOUT_S = 5.0, 0.25
 
@@ -58,7 +59,7 @@ class SimulatedBench:
         self._manual = manual
         self.scene = load_scene(scene)
         if structure == "flat":
-            self.scene = self.scene.enlarged(100.0 / Structure().height_m)
+            self.scene = self.scene.enlarged(_FAR_M / Structure().height_m)
         self._tables = _bench_tables(self.scene, structure)
         config = BenchConfig.parse({**self._tables, "devices": {}})
         radio = config.radio
