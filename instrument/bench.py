@@ -10,6 +10,7 @@ from instrument.clock import Clock, SystemClock
 from instrument.config import BenchConfig, Plugin
 from instrument.control import Control
 from instrument.errors import (
+    AlarmError,
     ConfigError,
     DeviceError,
     PlanError,
@@ -303,7 +304,7 @@ class Bench:
                     self.context.wait(_RETRY_PAUSE_S * attempt)
             except BaseException as error:
                 self._applied.clear()
-                self.homed &= not isinstance(error, PositionLostError)
+                self.homed &= not isinstance(error, PositionLostError | AlarmError)
                 raise
         raise DeviceError(f"{failure} (tried {attempts} times)")
 

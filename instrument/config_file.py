@@ -1,14 +1,16 @@
 """The bench configuration as a TOML file."""
 
 import codecs
+import locale
 import re
 import tomllib
+import warnings
 from pathlib import Path
 
 import tomli_w
 
 from instrument.config import BenchConfig
-from instrument.errors import ConfigError
+from instrument.errors import BenchWarning, ConfigError
 
 _LARGEST_BYTES = 4 << 20
 
@@ -32,20 +34,26 @@ def config_text(config: BenchConfig) -> str:
 
 
 def _parse(raw: bytes) -> dict[str, object]:
-    text = re.sub(r"\r+\n?", "\n", _decode(raw[:_LARGEST_BYTES])).removesuffix("\x1a")
+    text, guessed = _decode(raw[:_LARGEST_BYTES])
+    text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
     if len(raw) > _LARGEST_BYTES or "\0" in text:
         raise ConfigError("this is not a bench configuration, which is a short TOML text")
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except RecursionError:
         raise ConfigError("not valid TOML: nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         raise ConfigError(f"not valid TOML: {error}{_hint(line)}") from None
+    if guessed and not str(tables).isascii():
+        message = f"the configuration is not UTF-8, and its names were read as {guessed}"
+        warnings.warn(message, BenchWarning, stacklevel=3)
+    return tables
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes) -> tuple[str, str | None]:
+    """The text, and the code page if that had to be guessed."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -55,9 +63,11 @@ def _decode(raw: bytes) -> str:
     else:
         encoding = "utf-8-sig"
     try:
-        return raw.decode(encoding)
+        return raw.decode(encoding), None
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        # What Notepad calls ANSI is the computer's own code page.
+        page = locale.getencoding() if locale.getencoding().startswith("cp") else "cp1252"
+        return raw.decode(page, errors="replace"), page
 
 
 def _hint(line: str) -> str:

@@ -37,6 +37,10 @@ class PositionLostError(DeviceError):
     """The positioner restarted and no longer knows where it is. Homing mends that."""
 
 
+class AlarmError(DeviceError):
+    """The positioner stopped itself. Someone must clear the cause, and then home it."""
+
+
 class CalibrationError(BenchError):
     """The calibration readings are missing or impossible."""
 

@@ -10,6 +10,7 @@ from instrument.run.record import GOOD, Flag
 
 _HISTORY = 15
 _SIGMAS = 6.0
+_TOO_QUIET = 0.25
 # The system temperature, and so the noise, differs by less than this between any two loads.
 _BETWEEN_LOADS = 2.5
 
@@ -38,6 +39,9 @@ class QualityCheck:
             spike_v = abs(volts - np.median(volts, axis=0)).max()
             if too_noisy or spike_v > (_SIGMAS + 2) * max(usual_v, scatter_v):
                 return Flag.INTERFERENCE
+            # A receiver that has lost its LO or its power still gives the A/D's own noise.
+            if len(same) >= 3 and len(volts) >= 10 and scatter_v < _TOO_QUIET * usual_v:
+                return Flag.STALE
         same.append(scatter_v)
         other.append(scatter_v)
         return GOOD

@@ -261,6 +261,6 @@ class Sequencer:
 
 _EXPLANATIONS = {
     Flag.OVERLOAD: "the A/D overloads; check its range, the gain, and that no IF switch is stuck",
-    Flag.STALE: "the A/D gives the same values over and over; check its inputs and its range",
+    Flag.STALE: "the samples repeat or lack their noise; check the A/D, the receivers and the LO",
     Flag.INTERFERENCE: "the samples are far noisier than before; look for interference",
 }

@@ -8,7 +8,13 @@ from dataclasses import dataclass
 
 import serial
 
-from instrument.errors import DeviceError, NoReplyError, PositionLostError, TransientError
+from instrument.errors import (
+    AlarmError,
+    DeviceError,
+    NoReplyError,
+    PositionLostError,
+    TransientError,
+)
 
 _SOFT_RESET = b"\x18"
 _NUMBER = r"-?\d+\.\d{3,4}"
@@ -42,10 +48,6 @@ _ALARMS = {
     8: "homing failed, as a limit switch stayed closed after the pull-off",
     9: "homing failed, as a limit switch was not found",
 }
-
-
-class AlarmError(DeviceError):
-    """Grbl raised an alarm, and will not move until it is homed."""
 
 
 @dataclass(frozen=True)
@@ -125,10 +127,10 @@ class GrblLink:
         pins = re.search(r"\|Pn:(\w+)", found[5])
         return Status(found[1], tuple(map(float, found.groups()[1:4])), pins[1] if pins else "")
 
-    def resynchronise(self) -> None:
+    def resynchronise(self, timeout_s: float) -> None:
         """Read past every reply that is still on its way, up to the answer to a fresh ``$G``."""
         self.write(b"\n$G\n")
-        end_s = time.monotonic() + self._timeout_s
+        end_s = time.monotonic() + timeout_s
         while "[GC:" not in self._next_line(end_s, "'$G'"):
             pass
         self._next_line(end_s, "'$G'")

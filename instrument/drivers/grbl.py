@@ -10,8 +10,9 @@ from typing import Literal, TypeVar
 from pydantic import PositiveFloat, PositiveInt
 
 from instrument import settings
-from instrument.drivers._grbl_link import AlarmError, GrblLink, Status
+from instrument.drivers._grbl_link import GrblLink, Status
 from instrument.errors import (
+    AlarmError,
     ConfigError,
     DeviceError,
     NoReplyError,
@@ -70,7 +71,7 @@ class Grbl:
             version = self._agreed(lambda: self._link.command("$I"))
             self._stored = self._agreed(self._read_settings)
         except (AlarmError, PositionLostError) as error:
-            # Left over from an earlier program, or from the reboot that opening a port can cause.
+            # Late news from before the reset.
             raise TransientError(str(error)) from None
         identity = next((line[5:-1] for line in version if line.startswith("[VER:")), "")
         if "HAL" in banner or not identity.startswith("1.1"):
@@ -157,11 +158,11 @@ class Grbl:
         self._link.discard_input()
         try:
             self._link.status()
-        except TransientError:
+        except DeviceError:
             # It is booting, homing, or waiting after an alarm: a reset answers for all three.
             try:
                 return self._link.reset(self._options.boot_timeout_s)
-            except TransientError:
+            except NoReplyError:
                 raise DeviceError(
                     f"nothing at {self._link.address} answers as Grbl; "
                     "check the port, the baud rate and the power"
@@ -211,11 +212,12 @@ class Grbl:
             self._link.open()
         except DeviceError as error:
             raise TransientError(str(error)) from None
-        self._out_of_step = True
+        # Opening the port may have rebooted it, and giving up too soon would only reboot it again.
+        self._resynchronise(self._options.boot_timeout_s)
 
-    def _resynchronise(self) -> None:
+    def _resynchronise(self, extra_s: float = 0.0) -> None:
         try:
-            self._link.resynchronise()
+            self._link.resynchronise(self._options.timeout_s + extra_s)
         except TransientError:
             # An unplugged port can go on reporting that it is open, so only reopening tells.
             self._link.close()

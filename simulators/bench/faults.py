@@ -65,6 +65,9 @@ class Faults:
                 self.lasting.add(name)
         return [name for _, name in due]
 
+    def strike_next(self, device: str, fault: str) -> None:
+        self._coming[device].appendleft(fault)
+
     def take(self, name: str) -> bool:
         """Whether a fault is in force, ending it if so."""
         found = name in self.lasting

@@ -72,7 +72,7 @@ class Server:
         self.on_time: Callable[[float], None] = lambda _: None
         self.on_request: Callable[[Mapping[str, Any]], None] = lambda _: None
         """Called with each request of the simulated operator."""
-        self.on_connect: Callable[[str], None] = lambda _: None
+        self.on_reboot: Callable[[], None] = lambda: None
         self.now_s = 0.0
         self._faults = faults
         self._speed = speed
@@ -181,7 +181,11 @@ class Server:
         self._selector.register(client, selectors.EVENT_READ, partial(self._read, wire))
         if "leftover-replies" in self._faults.lasting:
             wire.held = _LEFTOVERS[wire.name]
-        self.on_connect(wire.name)
+        if wire.name == "grbl" and "reboot-on-open" in self._faults.lasting:
+            # Its boot loader swallows the first message, and the banner comes after that.
+            self.on_reboot()
+            wire.fault = "late-reply"
+            self._faults.strike_next("grbl", "lost-command")
         self._flush()
 
     def _read(self, wire: _Wire, client: socket.socket) -> None:

@@ -93,7 +93,8 @@ class SimulatedBench:
             devices | ({"grbl": self.grbl} if self.grbl else {}), self.faults, speed, pty
         )
         self._server.on_time = self._on_time
-        self._server.on_connect = self._on_connect
+        if self.grbl:
+            self._server.on_reboot = self.grbl.power_up
         self._server.on_request = self._on_request
         self._structure = config.structure
 
@@ -123,10 +124,6 @@ class SimulatedBench:
         self.daq.freezes_on_clear = self.generator.freezes_on_clear = freezes
         if self.grbl and self.faults.take("failed-homing"):
             self.grbl.homing_fails = True
-
-    def _on_connect(self, name: str) -> None:
-        if self.grbl and name == "grbl" and "reboot-on-open" in self.faults.lasting:
-            self.grbl.power_up()
 
     def _on_request(self, request: Mapping[str, Any]) -> None:
         if request.get("pose"):

@@ -73,6 +73,7 @@ def connection_tables(
             "driver": "grbl",
             "address": address if address.startswith("/") else f"socket://{address}",
             "timeout_s": timeout_s,
+            "boot_timeout_s": timeout_s,
             "x": {"sign": 1, "home_offset": arc_mm},
             "y": {"sign": 1, "home_offset": arc_mm},
             "z": {"sign": -1, "home_offset": angle_deg},

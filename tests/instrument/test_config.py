@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from calib.radiometer import Radiometer
 from instrument.config_file import config_text, read_config
-from instrument.errors import ConfigError
+from instrument.errors import BenchWarning, ConfigError
 from instrument.locks import device_lock_path
 from tests.bench_support import plain_config
 
@@ -55,6 +55,12 @@ def test_a_mistake_gets_one_line_with_the_file_and_the_cause(old, new, cause, tm
     (tmp_path / "bench.toml").write_text(TEXT.replace(old, new, 1), encoding="utf-8")
     with pytest.raises(ConfigError, match=f"bench.toml: .*{cause}"):
         Radiometer(tmp_path / "bench.toml")
+
+
+def test_a_name_in_a_guessed_code_page_gets_a_warning(tmp_path):
+    (tmp_path / "bench.toml").write_bytes(TEXT.replace('"bench"', '"bænk"').encode("cp1252"))
+    with pytest.warns(BenchWarning, match="not UTF-8"):
+        assert read_config(tmp_path / "bench.toml").name == "bænk"
 
 
 @given(st.binary(max_size=200))

@@ -6,8 +6,14 @@ import pytest
 
 from instrument.bench import Bench
 from instrument.conformance import conformance_failures
-from instrument.drivers._grbl_link import AlarmError, GrblLink
-from instrument.errors import DeviceError, NoReplyError, PositionLostError, TransientError
+from instrument.drivers._grbl_link import GrblLink
+from instrument.errors import (
+    AlarmError,
+    DeviceError,
+    NoReplyError,
+    PositionLostError,
+    TransientError,
+)
 from simulators.bench.simulated import SimulatedBench
 from tests.bench_support import SHORT_PLAN, deviations, quick, scripted_device, transcript
 
@@ -144,7 +150,7 @@ def test_moves_go_out_in_fixed_point_whatever_the_locale(monkeypatch):
         simulated.grbl.receive = lambda data: (heard.append(data), receive(data))
         bench.move_to(bench.config.structure.pose_for(1.57, 1e-9, bench.config.wavelength_m))
     # 290 mm less the arc of 14.483 mm; 50 mm/s on each of two axes.
-    assert heard[0] == b"G21 G90 G53 G1 X-275.517 Y-275.517 Z-5.000 F4243\n"
+    assert heard[1] == b"G21 G90 G53 G1 X-275.517 Y-275.517 Z-5.000 F4243\n"
 
 
 def test_a_move_beyond_grbls_travel_never_reaches_the_wire():

@@ -21,6 +21,7 @@ def test_plain_noise_is_not_flagged(count):
     [
         (lambda volts, last: last, Flag.STALE),
         (lambda volts, last: volts * [0, 1], Flag.STALE),
+        (lambda volts, last: volts / 10, Flag.STALE),
         (lambda volts, last: volts * 2, Flag.INTERFERENCE),
         (lambda volts, last: volts + 12 * np.eye(50, 2) * [1, 0], Flag.INTERFERENCE),
         (lambda volts, last: np.r_[volts[1:], [[np.inf, 0]]], Flag.OVERLOAD),

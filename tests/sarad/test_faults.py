@@ -94,6 +94,13 @@ def test_a_lasting_fault_stops_with_its_cause_and_the_run_resumes(fault, tmp_pat
     assert [file.name for file in tmp_path.iterdir()] == ["run.h5"]
 
 
+def test_a_dropped_connection_to_a_board_that_reboots_on_opening_is_survived(tmp_path):
+    with SimulatedBench("ln2", faults=["reboot-on-open", "dropped-connection"]) as simulated:
+        run = quick(simulated).acquire(tmp_path / "run.h5", SHORT_PLAN)
+    assert_right(run, simulated)
+    assert "homing, then measuring again" in log_text(run)
+
+
 def test_a_changing_scene_is_reported_in_the_log_and_on_reduction(tmp_path):
     with SimulatedBench("ln2", faults=["scene-drift=3"]) as simulated:
         run = quick(simulated, offset_s=30.0).acquire(tmp_path / "run.h5", SHORT_PLAN)
