@@ -85,9 +85,11 @@ class Calculator(QtCore.QObject):
             if request in self._wanted:
                 try:
                     self._carry_out(request)
-                except (EOFError, OSError):
+                except Exception as error:
                     self._end_process()
-                    self._heard.emit(request, "failed", _DIED)
+                    died = isinstance(error, EOFError | ConnectionError)
+                    cause = _DIED if died else self._front.describe_failure(error)
+                    self._heard.emit(request, "failed", cause)
         self._end_process()
 
     def _carry_out(self, request: _Request) -> None:

@@ -151,6 +151,7 @@ class Session(QtCore.QObject):
         """End whatever is going on, hold the motion, and turn the noise source off."""
         if not self.stopping:
             self._worker.control.abort()
+            self.happened.emit(Logged("info", "Stop was pressed"))
             self._enqueue(_Task("stopping", None, None), self._worker.make_safe)
 
     def close(self) -> None:

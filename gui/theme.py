@@ -25,9 +25,10 @@ QGroupBox {{
 QGroupBox::title {{ subcontrol-origin: padding; left: 9px; top: 7px; }}
 QScrollArea {{ border: none; }}
 QFrame#header {{ background: white; border-bottom: 1px solid {LINE}; }}
+QFrame#header QTabBar {{ font-weight: bold; }}
 QFrame#header QTabBar::tab {{
     padding: 12px 18px; border: none; border-bottom: 3px solid transparent;
-    color: {MUTED}; font-weight: bold;
+    color: {MUTED};
 }}
 QFrame#header QTabBar::tab:hover {{ color: {INK}; }}
 QFrame#header QTabBar::tab:selected {{ color: {BLUE}; border-bottom-color: {BLUE}; }}
@@ -51,8 +52,8 @@ QFrame[look="error"] {{ background: #fde8e8; border: 1px solid #e5a3a3; border-r
 QFrame[look="prompt"] {{ background: #fff4cf; border: 2px solid #e3b341; border-radius: 6px; }}
 QFrame[look="prompt"] QLabel {{ font-size: 13pt; font-weight: bold; }}
 QFrame[look="offer"] {{ background: #e4effb; border: 1px solid #a5c4e8; border-radius: 6px; }}
-QProgressBar {{ background: #e3e8ed; border: none; border-radius: 4px; max-height: 8px; }}
-QProgressBar::chunk {{ background: {BLUE}; border-radius: 4px; }}
+QProgressBar {{ background: #e3e8ed; border: none; border-radius: 3px; max-height: 6px; }}
+QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px; }}
 """
 
 

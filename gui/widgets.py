@@ -51,7 +51,7 @@ def button(text: str, clicked: Callable[[], object], look: str = "", tip: str = 
 
 def choices(entries: Iterable[tuple[str, Any]]) -> Any:
     """A drop-down list of texts, each with its value."""
-    box = QtWidgets.QComboBox()
+    box = _List()
     box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(6)
     box.setSizePolicy(_Policy.Expanding, _Policy.Fixed)
@@ -124,6 +124,11 @@ def _filled(layout: Any, parts: Iterable[Any]) -> Any:
         else:
             layout.addWidget(part, share)
     return layout
+
+
+class _List(QtWidgets.QComboBox):
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # Scrolling past a list must not throw a switch or change the bench.
 
 
 class Line(QtWidgets.QLabel):

@@ -20,7 +20,6 @@ from gui.views.map_pane import MapPane
 from gui.views.review import ReviewView
 from gui.views.scan import ScanView
 from gui.widgets import Banner, button, column, holder, sentence
-from gui.worker import Simulation
 from instrument.events import Logged
 
 _SIZE = (1366, 720)
@@ -50,7 +49,7 @@ class Window(QtWidgets.QMainWindow):
             view.layout().setContentsMargins(0, 0, 0, 0)
             self._views.addWidget(view)
         self.header.tabs.currentChanged.connect(self._views.setCurrentIndex)
-        self.done_button = button("Done, go on", self._session.confirm, "main", "Or press Space")
+        self.done_button = button("Done, go on", self._confirm, "main", "Or press Space")
         self.prompt = Banner("prompt", self.done_button)
         self.error: Banner = Banner("error", button("Dismiss", lambda: self.error.say("")))
         self.leave_button = button("Stop and close", self.stop_and_close)
@@ -72,7 +71,7 @@ class Window(QtWidgets.QMainWindow):
         self.desk.told.connect(partial(self.log.add, "info"))
         self._session.happened.connect(self._follow)
         self._session.changed.connect(self._refresh)
-        self._session.started.connect(lambda: self.error.say(""))
+        self._session.started.connect(self._work_started)
         self.scan.review_wanted.connect(self.open_path)
         self.calibrate.use_wanted.connect(self._use_calibration)
         self.review.replay_wanted.connect(self._replay)
@@ -82,7 +81,7 @@ class Window(QtWidgets.QMainWindow):
     def begin(self, path: Path | None = None) -> None:
         """Take up the bench that ``path`` names, or else the simulator, and open any other file."""
         if path is None or not _is_configuration(path):
-            self.bench.connection.use(Simulation())
+            self.bench.connection.use_choice()
             self.show_view(self.scan)
         if unfinished := self.desk.memory.text("unfinished"):
             self.scan.offer_resume(Path(unfinished))
@@ -177,9 +176,22 @@ class Window(QtWidgets.QMainWindow):
         self.show_view(self.scan)
         self.scan.replay(source, output, speed)
 
+    def _work_started(self) -> None:
+        self.error.say("")
+        self._park_focus()
+
+    def _confirm(self) -> None:
+        self._park_focus()
+        self._session.confirm()
+
+    def _park_focus(self) -> None:
+        """A button that goes passes the focus on, and a stray Space would then press the next."""
+        if isinstance(self.focusWidget(), QtWidgets.QAbstractButton | QtWidgets.QComboBox):
+            self.setFocus()
+
     def _show_failure(self, cause: str) -> None:
         self.log.add("error", cause)
-        self.error.say(cause)
+        self.error.say(f"Error: {cause}")
 
     def _log_warning(self, message: str) -> None:
         self.log.add("warning", message)
@@ -188,7 +200,7 @@ class Window(QtWidgets.QMainWindow):
         if isinstance(event, Logged):
             self.log.add(event.level, event.message)
             if event.level == "error":
-                self.error.say(event.message)
+                self.error.say(f"Error: {event.message}")
 
     def _refresh(self) -> None:
         session = self._session

@@ -29,7 +29,7 @@ _TEMPERATURES_EVERY_S = 2.0
 @dataclass(frozen=True)
 class Simulation:
     scene: str = "emi"
-    speed: float = 40.0
+    speed: float = 60.0
     manual: bool = False
 
 

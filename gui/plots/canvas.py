@@ -35,6 +35,9 @@ class Canvas(pg.GraphicsLayoutWidget):
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._catch_up)
 
+    def sizeHint(self) -> Any:
+        return self.minimumSize()  # So that the layout's shares decide, not pyqtgraph's default.
+
     def redraw(self) -> None:
         """Bring the items up to date with the data."""
 

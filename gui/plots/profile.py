@@ -29,7 +29,10 @@ class Profile(Canvas):
             self.plot.legend.setVisible(len(maps) > 1)
         for name, plot in maps.items():
             if picture := plot.picture:
-                self.curves[name].setData(*picture.profile(*plot.line_ends()), connect="finite")
+                distances, values = picture.profile(*plot.line_ends())
+                self.curves[name].setData(distances, values, connect="finite")
+                # With room for the legend on the right.
+                self.plot.setXRange(0, distances[-1] * (1.1 if len(maps) > 1 else 1), padding=0)
                 unit = f" ({picture.length_unit})" if picture.length_unit else ""
                 self.plot.setLabel("bottom", f"distance along the line{unit}")
                 self.plot.setLabel("left", "kelvin" if picture.unit == "K" else "arbitrary")

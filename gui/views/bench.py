@@ -1,6 +1,7 @@
 """The Bench view: connect, work the bench by hand, and watch its signals."""
 
 from pathlib import Path
+from typing import Any
 
 from pyqtgraph.Qt import QtWidgets
 
@@ -35,8 +36,12 @@ class BenchView(QtWidgets.QWidget):
                 (signals, 1),
             )
         )
-        session.happened.connect(self.charts.follow)
+        session.happened.connect(self._follow)
         session.changed.connect(self._refresh)
+
+    def _follow(self, event: Any) -> None:
+        if self._session.activity != "replaying":
+            self.charts.follow(event)
 
     def _set_monitoring(self) -> None:
         self.alternating.setEnabled(self.reading.isChecked())

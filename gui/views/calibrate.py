@@ -25,7 +25,6 @@ from gui.widgets import (
     label,
     restyle,
     row,
-    sentence,
     side_panel,
 )
 from instrument.config import BenchConfig
@@ -167,7 +166,7 @@ class CalibrateView(QtWidgets.QWidget):
 
     def _ask_for_estimate(self) -> None:
         def answered(outlook: str, objection: str) -> None:
-            self._outlook, self._objection = outlook, sentence(objection)
+            self._outlook, self._objection = outlook, objection
             self._refresh()
 
         if self._config is not None:

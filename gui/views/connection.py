@@ -13,7 +13,7 @@ from gui.widgets import button, card, choices, choose, column, form, holder, row
 from gui.worker import Simulation, Source
 
 _SCENES = (("letters EMI", "emi"), ("metal plate", "plate"), ("liquid nitrogen", "ln2"))
-_SPEEDS = (("real time", 1.0), ("10 ×", 10.0), ("40 ×", 40.0), ("as fast as it can", math.inf))
+_SPEEDS = (("real time", 1.0), ("10 ×", 10.0), ("60 ×", 60.0), ("as fast as it can", math.inf))
 
 
 class ConnectionPanel(QtWidgets.QWidget):
@@ -29,8 +29,8 @@ class ConnectionPanel(QtWidgets.QWidget):
             if path.suffix.lower() == ".toml":
                 self.bench.addItem(path.name, str(path))
         for signal in (self.bench.activated, self.scene.activated, self.speed.activated):
-            signal.connect(lambda *_: self._use_choice())
-        self.manual.clicked.connect(lambda *_: self._use_choice())
+            signal.connect(lambda *_: self.use_choice())
+        self.manual.clicked.connect(lambda *_: self.use_choice())
         self._open = button("Open…", self.ask_for_configuration, tip="Open a bench configuration")
         own_scene = button("Open…", self._ask_for_scene, tip="A picture, or a grid in kelvin")
         self._simulation = holder(
@@ -86,11 +86,11 @@ class ConnectionPanel(QtWidgets.QWidget):
         def chosen(path: Path) -> None:
             if self.may_change:
                 choose(self.scene, str(path), path.name)
-                self._use_choice()
+                self.use_choice()
 
         ask_to_open(self, "Open a scene", self._desk.memory.folder, ALL_FILES, chosen)
 
-    def _use_choice(self) -> None:
+    def use_choice(self) -> None:
         simulation = Simulation(
             self.scene.currentData(), self.speed.currentData(), self.manual.isChecked()
         )

@@ -6,8 +6,9 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui import jobs
 from gui.desk import Desk
+from gui.picture import Picture
 from gui.plots.map_plot import MapPlot
-from gui.widgets import Line, button, choices, choose, column, label, row, sentence, tooltip
+from gui.widgets import Line, button, choices, choose, column, label, row, tooltip
 from recon.maps import BrightnessMap
 from recon.methods import method_names
 from recon.windows import WINDOWS
@@ -26,10 +27,11 @@ class MapPane(QtWidgets.QGroupBox):
         self.imaged: jobs.Imaged | None = None
         self.remarks: list[str] = []
         self.busy = False
+        self._preview_key = f"{name} preview"
         self.file = Line("No file", "strong")
         self.method = choices((method, method) for method in method_names())
         self.window_choice = choices([("default", ""), *((name, name) for name in WINDOWS)])
-        self.flat = QtWidgets.QCheckBox("− flat")
+        self.flat = QtWidgets.QCheckBox("Subtract flat")
         self.flat.setToolTip("Subtract the flat target of the run's stored calibration")
         for signal in (self.method.activated, self.window_choice.activated, self.flat.clicked):
             signal.connect(lambda *_: self.reimage())
@@ -38,11 +40,15 @@ class MapPane(QtWidgets.QGroupBox):
         policy = self.bar.sizePolicy()
         policy.setRetainSizeWhenHidden(True)
         self.bar.setSizePolicy(policy)
-        self.bar.setFixedHeight(4)
         open_button = button("Open…", self.open_wanted.emit)
-        settings = (label("Method"), self.method, label("Window"), self.window_choice, self.flat)
+        settings = (label("Method"), self.method, label("Window"), self.window_choice)
         self.setLayout(
-            column(row((self.file, 1), open_button), row(*settings), self.bar, (self.plot, 1))
+            column(
+                row((self.file, 1), self.flat, open_button),
+                row(*settings),
+                self.bar,
+                (self.plot, 1),
+            )
         )
         self.layout().setContentsMargins(9, 0, 9, 4)
         self.layout().setSpacing(3)
@@ -63,11 +69,16 @@ class MapPane(QtWidgets.QGroupBox):
         return bool(self.opened and self.opened.kind == "run" and self.flat.isChecked())
 
     def show_file(self, opened: jobs.Opened, method: str | None = None) -> None:
+        self._desk.slow.cancel(self._preview_key)
         self.opened, self.imaged = opened, None
         self.plot.show_picture(None)
         self.flat.setChecked(False)
         if method:
             choose(self.method, method)
+        if opened.kind == "run" and self.method.currentData() != "dusty":
+            # The best methods take several seconds, and the quick one fills the wait.
+            job = partial(jobs.live_map, path=opened.path)
+            self._desk.slow.submit(self._preview_key, job, self._preview, lambda _: None)
         self.reimage()
 
     def reimage(self) -> None:
@@ -94,6 +105,12 @@ class MapPane(QtWidgets.QGroupBox):
         )
         self._refresh()
 
+    def _preview(self, picture: Picture | None) -> None:
+        if picture is not None:
+            self.plot.show_picture(picture)
+            self.plot.line.hide()
+            self.file.setText(f"{self.title_text}, dusty preview")
+
     def _show(self, imaged: jobs.Imaged | None) -> None:
         self.imaged, self.busy = imaged, False
         if imaged and isinstance(imaged.found, BrightnessMap):
@@ -104,7 +121,7 @@ class MapPane(QtWidgets.QGroupBox):
     def _fail(self, cause: str) -> None:
         # The earlier map goes, or it would stand under the name of a method that did not make it.
         self.remarks.append(cause)
-        self.plot.say(f"No map. {sentence(cause)}")
+        self.plot.say(f"No map: {cause}")
         self._show(None)
         self._desk.warned.emit(cause)
 

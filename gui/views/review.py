@@ -13,12 +13,12 @@ from gui.files import ask_to_save
 from gui.picture import Point
 from gui.plots.profile import Profile
 from gui.views.map_pane import MapPane
-from gui.widgets import Line, button, card, choices, column, holder, row, sentence, side_panel
+from gui.widgets import Line, button, card, choices, column, holder, row, side_panel
 from recon.figures import FIGURE_SUFFIXES
 from recon.files import MAP_SUFFIXES, VISIBILITY_SUFFIXES
 from recon.maps import BrightnessMap
 
-_REPLAY_SPEEDS = (("at full speed", math.inf), ("40 ×", 40.0), ("10 ×", 10.0), ("as recorded", 1.0))
+_REPLAY_SPEEDS = (("at full speed", math.inf), ("60 ×", 60.0), ("10 ×", 10.0), ("as recorded", 1.0))
 
 
 class ReviewView(QtWidgets.QWidget):
@@ -128,7 +128,7 @@ class ReviewView(QtWidgets.QWidget):
     def _details(self) -> list[str]:
         panes, parts = self.panes[: 1 + self.compare.isChecked()], []
         for pane in panes:
-            parts += [f"{pane.name}: {sentence(remark)}" for remark in dict.fromkeys(pane.remarks)]
+            parts += [f"{pane.name}: {remark}" for remark in dict.fromkeys(pane.remarks)]
         files = {pane.opened.path: pane.opened.details for pane in panes if pane.opened}
         return parts + [f"{path.name}\n{details}" for path, details in files.items()]
 
@@ -144,7 +144,7 @@ class ReviewView(QtWidgets.QWidget):
             widget.setEnabled(kind == "run" and self._desk.session.idle)
 
     def _read_out(self, pane: MapPane, point: Point | None) -> None:
-        if point is None or (picture := pane.plot.picture) is None:
+        if point is None or pane.imaged is None:
             shown = self._shown()
             apart = len(shown) == 2 and len(self._alike(shown[0], "unit")) == 1
             hint = "Point to read a value. Scroll to zoom, double-click to fit."
@@ -157,7 +157,7 @@ class ReviewView(QtWidgets.QWidget):
             for other in self._alike(pane, "axes")
             if other.imaged
         )
-        self.readout.setText("      ".join([picture.place_text(point), *values]))
+        self.readout.setText("      ".join([pane.imaged.picture.place_text(point), *values]))
 
     def _lines_follow(self, pane: MapPane) -> None:
         for other in self._alike(pane, "axes"):

@@ -24,7 +24,6 @@ from gui.widgets import (
     label,
     restyle,
     row,
-    sentence,
     side_panel,
 )
 from instrument.config import BenchConfig
@@ -58,6 +57,7 @@ class ScanView(QtWidgets.QWidget):
         memory = self._desk.memory
         self.plan = choices(())
         self.plan.currentIndexChanged.connect(lambda *_: self._plan_changed())
+        self.plan.activated.connect(lambda *_: self._forget_run())
         self.calibration = PathField(
             "Use a stored calibration", lambda: memory.folder, False, "made during the scan"
         )
@@ -81,7 +81,7 @@ class ScanView(QtWidgets.QWidget):
         self.transport = Transport(self._desk, "Start scan", self._start, ["scanning", "replaying"])
         self.review_button = button("Review this run", lambda: self.review_wanted.emit(self._path))
         self.resume_button = button("Resume scan", self._resume, "main")
-        self.offer = Banner("offer", self.resume_button, button("Not now", self._decline))
+        self.offer = Banner("offer", self.resume_button, button("Dismiss", self._decline))
         self.live = LivePanel(self._desk)
         progress = card("Progress", self.estimate, self.transport, self.review_button)
         side = side_panel(42, (self._setup, 1), progress)
@@ -187,7 +187,15 @@ class ScanView(QtWidgets.QWidget):
         ask_to_open(self, "Open a plan", self._desk.memory.folder, ALL_FILES, self.use_plan)
 
     def use_plan(self, path: Path) -> None:
-        choose(self.plan, str(path), path.name)
+        if not self.transport.running:
+            choose(self.plan, str(path), path.name)
+            self._forget_run()
+
+    def _forget_run(self) -> None:
+        """Clear the last run away, to show the plan of the next."""
+        self._path = None
+        self.live.empty()
+        self.transport.say("", 0)
         self._plan_changed()
 
     def _plan_changed(self) -> None:
@@ -204,7 +212,7 @@ class ScanView(QtWidgets.QWidget):
             self._refresh()
 
         def refused(cause: str) -> None:
-            self._objection = sentence(cause)
+            self._objection = cause
             self._refresh()
 
         if self._config is not None:
@@ -227,7 +235,7 @@ class ScanView(QtWidgets.QWidget):
                 )
         # A calibration belongs to its bench.
         self.calibration.set_path(None)
-        self._plan_changed()
+        (self._plan_changed if self._offered else self._forget_run)()
 
     def _refresh(self) -> None:
         session, running = self._session, self.transport.running
@@ -239,16 +247,21 @@ class ScanView(QtWidgets.QWidget):
         self.transport.start_button.setEnabled(session.ready and not objection)
         restyle(self.estimate, objection or self._outlook(), "problem" if objection else "")
         self.review_button.setEnabled(self._path is not None and (self._begun or not running))
-        self.resume_button.setEnabled(session.ready)
-        status = None if running else self._offered
-        self.offer.say(
-            f"{status.path.name} stopped at {len(status.good)} of {len(status.baselines)} points. "
-            "Resuming homes, recalibrates and takes only the missing ones."
-            + " Connect the bench first."
-            * (not session.state.connected)
-            if status
-            else ""
-        )
+        self._refresh_offer(None if running else self._offered)
+
+    def _refresh_offer(self, status: jobs.RunStatus | None) -> None:
+        if status is None:
+            self.offer.say("")
+            return
+        session, was, now = self._session, status.config, self._config
+        # Every scene has the same simulated devices, so there the name is all that tells.
+        elsewhere = bool(now and (was.simulated or now.simulated) and was.name != now.name)
+        self.resume_button.setEnabled(session.ready and not elsewhere)
+        advice = "Resuming homes, recalibrates and takes only the missing ones."
+        if elsewhere or not session.state.connected:
+            advice = f"To resume it, connect “{was.name}” on the Bench tab."
+        counts = f"{len(status.good)} of {len(status.baselines)}"
+        self.offer.say(f"{status.path.name} stopped at {counts} points. {advice}")
 
     def _outlook(self) -> str:
         if self.transport.running and self._path:
