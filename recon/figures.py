@@ -32,10 +32,15 @@ def save_map_figure(brightness: BrightnessMap, path: str | Path) -> None:
 
 def save_comparison(panels: Mapping[str, BrightnessMap], path: str | Path) -> None:
     """Draw maps side by side under their titles, on one colour scale and the same axes."""
+    _save(comparison_figure(panels), path)
+
+
+def comparison_figure(panels: Mapping[str, BrightnessMap]) -> Figure:
+    """The figure that ``save_comparison`` saves."""
     kinds = {(panel.tb.ndim, panel.unit, panel.quantity) for panel in panels.values()}
     if len(kinds) != 1:
         raise DataError("a comparison needs maps of one quantity, unit and number of dimensions")
-    _save(_draw(panels, 4.0), path)
+    return _draw(panels, 4.0)
 
 
 def _draw(panels: Mapping[str, BrightnessMap], inches: float) -> Figure:

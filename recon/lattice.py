@@ -94,7 +94,7 @@ def find_lattice(vis: Visibilities) -> Lattice | None:
         if stray is None:
             measured = np.column_stack([vis.u, vis.v])[vis.used]
             exact = np.linalg.lstsq(lattice.indices(measured), measured)[0]
-            lattice = Lattice(np.asarray(exact, dtype=float))
+            lattice = _canonical(np.asarray(exact, dtype=float))
             return (
                 lattice if np.hypot(*lattice.misplacement(measured).T).max() <= TOLERANCE else None
             )
@@ -105,6 +105,20 @@ def find_lattice(vis: Visibilities) -> Lattice | None:
         basis = lattice.basis.copy()
         basis[np.argmax(share)] = stray
     return None
+
+
+def _canonical(basis: NDArray[np.float64]) -> Lattice:
+    """Of a lattice's equally short bases, the same one whatever the samples' order and rounding."""
+    vectors = _NEIGHBOURS @ basis if len(basis) == 2 else np.concatenate([basis, -basis])
+    angle = (np.arctan2(vectors[:, 1], vectors[:, 0]) + 1e-3) % (2 * np.pi)
+    vectors = vectors[angle < np.pi][np.argsort(angle[angle < np.pi])]
+    chosen = []
+    for _ in basis:
+        length = np.hypot(*vectors.T)
+        first = np.argmax(length < 1.001 * length.min())
+        chosen.append(vectors[first])
+        vectors = np.delete(vectors, first, axis=0)
+    return Lattice(np.array(chosen))
 
 
 def _reduced(basis: NDArray[np.float64]) -> Lattice | None:

@@ -1,6 +1,7 @@
 """Samples made ready for an inverse sum: redundant ones merged, and conjugates added."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +57,17 @@ def merged_samples(vis: Visibilities, within: float = SAME_BASELINE) -> Samples:
 
     values = mean(vis.values.real) + 1j * mean(sign * vis.values.imag)
     return Samples(mean(sign * vis.u), mean(sign * vis.v), values, precision.astype(float))
+
+
+def merge_redundant(vis: Visibilities) -> Visibilities:
+    """The merged samples as visibilities, which no longer belong to any pair of antennas.
+
+    With no sigma given, theirs is relative to that of one sample.
+    """
+    merged = merged_samples(vis)
+    dropped: dict[str, Any] = dict.fromkeys(("flag", "ant1", "ant2", "horns_m"))
+    sigma = merged.precision**-0.5
+    return replace(vis, u=merged.u, v=merged.v, values=merged.values, sigma=sigma, **dropped)
 
 
 def _groups(

@@ -1,5 +1,7 @@
 """Read and write visibilities, maps, antenna lists, baseline plans and pattern tables."""
 
+from recon.files._archives import Archive, open_archive
+from recon.files._formats import from_json, naming, output_suffix
 from recon.files._keys import apply_overrides
 from recon.files._maps import MAP_SUFFIXES, is_map_file, read_map, write_map
 from recon.files._matrix import MatrixOptions
@@ -10,9 +12,14 @@ from recon.files._visibilities import VISIBILITY_SUFFIXES, read_visibilities, wr
 __all__ = [
     "MAP_SUFFIXES",
     "VISIBILITY_SUFFIXES",
+    "Archive",
     "MatrixOptions",
     "apply_overrides",
+    "from_json",
     "is_map_file",
+    "naming",
+    "open_archive",
+    "output_suffix",
     "read_antennas",
     "read_baselines",
     "read_map",

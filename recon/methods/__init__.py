@@ -20,8 +20,6 @@ if TYPE_CHECKING:  # The command line lists the methods without loading numpy.
 
 Method = Callable[["Visibilities", "ImagingOptions"], "BrightnessMap"]
 
-_USUAL_SETTINGS = ("window", "weighting", "altitude_km", "weight", "iterations")
-
 
 def method_names() -> tuple[str, ...]:
     """Every method's name, in alphabetical order."""
@@ -37,7 +35,7 @@ def find_method(name: str) -> Method:
 
 def method_settings(name: str) -> tuple[str, ...]:
     """The options that a method takes, beside those of the grid."""
-    return tuple(getattr(_module(name), "SETTINGS", _USUAL_SETTINGS))
+    return tuple(getattr(_module(name), "SETTINGS", ()))
 
 
 def _module(name: str) -> ModuleType:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from recon.contrast import Contrast, remove_level
+from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import subtract_earth
 from recon.errors import DataError
 from recon.lattice import Lattice, find_lattice
@@ -37,9 +37,11 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
             vis, options.altitude_km, options.tilt_deg, options.sky_k, options.earth_k
         )
         contrast = Contrast(earth.residual, 0.0)
+    elif vis.has_pattern:
+        contrast = remove_level(vis, known_background(vis))
     else:
         # With no pattern, nothing is known of a uniform scene's shape, and the plain sum is given.
-        contrast = remove_level(vis) if vis.has_pattern else Contrast(vis, 0.0)
+        contrast = Contrast(vis, 0.0)
     u, v = (lattice.indices(np.column_stack([vis.u, vis.v])) @ lattice.basis).T
     samples = hermitian_samples(replace(contrast.vis, u=u, v=v))
     indices = lattice.indices(samples.points)
@@ -80,10 +82,11 @@ def _folded_pixels(
     turns = fft.fftshift(fft.fftfreq(pixels))
     position = np.stack(np.meshgrid(*[turns] * len(lattice.basis)), axis=-1) @ lattice.reciprocal
     position -= centre
-    position -= np.rint(position @ lattice.basis.T) @ lattice.reciprocal
+    # The margins keep rounding from choosing the side for a pixel on the cell's edge.
+    position -= np.floor(position @ lattice.basis.T + 0.5 + 1e-6) @ lattice.reciprocal
     nearest = position.copy()
     for alias in lattice.aliases:
         moved = position - alias
-        closer = np.sum(moved**2, axis=-1) < np.sum(nearest**2, axis=-1) - 1e-12
+        closer = np.sum(moved**2, axis=-1) < np.sum(nearest**2, axis=-1) - 1e-6
         nearest[closer] = moved[closer]
     return nearest[..., 0] + centre[0], nearest[..., 1] + centre[1]

@@ -11,7 +11,7 @@ its quiet surroundings. Each step applies A and its adjoint once, and no matrix 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ from recon.grid import PixelGrid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
 from recon.methods._scattered import Imaging, prepare
 from recon.options import ImagingOptions
-from recon.samples import merged_samples
+from recon.samples import merge_redundant
 from recon.spectrum import PowerLaw, fit_power_law
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
@@ -178,10 +178,8 @@ def _merged(vis: Visibilities) -> Visibilities:
     """One sample for each distinct baseline, if the model depends on nothing else."""
     if vis.geometry != "far" or vis.element_patterns:
         return vis
-    merged = merged_samples(vis)
-    sigma = None if vis.sigma is None else merged.precision**-0.5
-    dropped: dict[str, Any] = dict.fromkeys(("flag", "ant1", "ant2", "horns_m"))
-    return replace(vis, u=merged.u, v=merged.v, values=merged.values, sigma=sigma, **dropped)
+    merged = merge_redundant(vis)
+    return replace(merged, sigma=None) if vis.sigma is None else merged
 
 
 def _cross_validate(

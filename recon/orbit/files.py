@@ -13,8 +13,7 @@ import numpy as np
 
 from recon.atomic import replacing
 from recon.errors import DataError, DataWarning
-from recon.files._archives import Archive, open_archive
-from recon.files._formats import from_json, naming, output_suffix
+from recon.files import Archive, from_json, naming, open_archive, output_suffix
 from recon.orbit.bases import MAX_TERMS, AngleBasis
 from recon.orbit.geometry import Orbit
 from recon.orbit.maps import OrbitMap

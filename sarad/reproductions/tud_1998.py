@@ -12,7 +12,7 @@ from calib.radiometer import Radiometer
 from calib.reduction import reduce_run
 from instrument.plans import ring_baselines
 from instrument.run.record import Run
-from recon.figures import _draw
+from recon.figures import comparison_figure
 from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
@@ -57,7 +57,7 @@ def reproduce(progress: Progress) -> Reproduction:
         visibilities = reduce_run(runs[name, True])
         maps = {method: reconstruct(visibilities, method) for method in ("dusty", "final", "auto")}
         truth = scene_map(scene, maps["final"], Optics().height_m)
-        plots[name] = _draw({"scene": truth, **maps}, 4.0)
+        plots[name] = comparison_figure({"scene": truth, **maps})
         for method in ("final", "auto"):
             error_k = _rms_error_k(maps[method], scene)
             comparisons.append(Comparison(f"{name}: RMS error, {method}", error_k, None, "K"))
@@ -148,4 +148,4 @@ def _spikes(unswitched: Run, switched: Run) -> tuple[dict[str, float], Figure]:
         maps[case] = reconstruct(seen, "dusty")
         error_k = maps[case].tb - reconstruct(replace(seen, values=ideal.values), "dusty").tb
         spikes_k[case] = float(abs(error_k[_within(maps[case], _CENTRE_DEG)]).max())
-    return spikes_k, _draw(maps, 4.0)
+    return spikes_k, comparison_figure(maps)

@@ -76,7 +76,7 @@ def image(
         float | None, _option("MB", "Limit for a model's matrices.  [default: 1000]")
     ] = None,
     altitude_km: Annotated[
-        float | None, _option("KM", "hexfft: subtract the sky and a uniform Earth.")
+        float | None, _option("KM", "Subtract the sky and a uniform Earth.")
     ] = None,
     tilt_deg: Annotated[
         float | None, _option("DEG", "Angle from the axis to nadir, toward +η.")

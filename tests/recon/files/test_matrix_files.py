@@ -4,7 +4,6 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
-from scipy.spatial import KDTree
 
 from recon.errors import DataError, DataWarning
 from recon.files import MatrixOptions, read_visibilities
@@ -157,13 +156,6 @@ def test_smos_matrix_holds_the_tables_samples(smos):
 def test_smos_matrix_gives_the_tables_map(smos, method):
     imported, table = (reconstruct(vis, method) for vis in smos)
     assert np.nanstd(table.tb) > 10
-    # Pixels are paired by direction, since a lattice has several bases to order them by.
-    directions = [np.column_stack([m.xi.ravel(), m.eta.ravel()]) for m in (imported, table)]
-    distance, nearest = KDTree(directions[0]).query(directions[1])
-    # A pixel on the edge of the hexagon may be placed on either of two opposite sides.
-    paired = distance < 1e-7
-    assert paired.mean() > 0.98
+    np.testing.assert_allclose([imported.xi, imported.eta], [table.xi, table.eta], atol=1e-7)
     # The table keeps nine digits.
-    np.testing.assert_allclose(
-        imported.tb.ravel()[nearest][paired], table.tb.ravel()[paired], atol=1e-4
-    )
+    np.testing.assert_allclose(imported.tb, table.tb, atol=1e-4)

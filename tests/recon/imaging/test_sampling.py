@@ -34,6 +34,14 @@ def test_any_lattice_is_found_from_a_rounded_part_of_it(spacing, stretch, angle,
     assert lattice.cell_area == pytest.approx(spacing**2 * stretch * np.sin(angle), rel=1e-3)
 
 
+@given(st.sampled_from([60, 90]), st.integers(0, 23), st.integers(0, 999))
+def test_a_lattice_has_one_basis_whichever_of_its_points_are_given(angle_deg, turn, seed):
+    sides = 0.875 * np.exp(1j * np.radians([15 * turn, 15 * turn + angle_deg]))
+    parts = np.random.default_rng(seed).integers(-12, 13, (2, 150, 2)) @ sides
+    first, second = (find_lattice(at(np.c_[z.real, z.imag].round(5))).basis for z in parts)
+    np.testing.assert_allclose(first, second, atol=1e-5)
+
+
 def test_a_ruler_with_no_unit_step_still_has_its_lattice():
     assert find_lattice(at(np.outer([6, 10, 15], [0.3, 0.4]))).spacing == pytest.approx(0.5)
 
