@@ -122,7 +122,7 @@ def scene_drift(first: Calibrated, later: Calibrated, config: BenchConfig) -> st
     )
 
 
-def horn_pattern(config: BenchConfig) -> Pattern:
+def _horn_pattern(config: BenchConfig) -> Pattern:
     horns = config.horns
     if horns.pattern_angle_deg:
         return TabulatedPattern(horns.pattern_angle_deg, horns.pattern_gain_db)
@@ -176,7 +176,7 @@ def _visibilities(rows: Sequence[Calibrated], run: Run, source: str) -> Visibili
         bandwidth_hz=config.radio.bandwidth_hz,
         spacing=config.structure.spacing,
         height_m=config.structure.height_m if focused else None,
-        pattern=horn_pattern(config),
+        pattern=_horn_pattern(config),
         background_k=background_k,
         source=source,
         notes={"notes": run.notes} if run.notes else {},

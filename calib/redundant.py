@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from recon.errors import DataError, DataWarning
 from recon.visibilities import Visibilities
 
-MAX_CHANNELS = 2000
+_MAX_CHANNELS = 2000
 _MAX_STEPS = 200
 _LARGEST_STEP = 0.5
 _SIGNS = np.array([1, -1, -1, 1])
@@ -156,8 +156,8 @@ def _find_groups(visibilities: Visibilities, tolerance: float) -> tuple[_Index, 
         raise DataError("redundant calibration is for arrays; this is a focused bench's data")
     data = visibilities.select(visibilities.used & np.not_equal(*_antennas(visibilities)))
     antennas, channel = np.unique(np.array(_antennas(data)), return_inverse=True)
-    if len(antennas) > MAX_CHANNELS:
-        raise DataError(f"{len(antennas)} channels are more than the limit of {MAX_CHANNELS}")
+    if len(antennas) > _MAX_CHANNELS:
+        raise DataError(f"{len(antennas)} channels are more than the limit of {_MAX_CHANNELS}")
     first, second = channel.reshape(2, -1)
     points = np.column_stack([data.u, data.v])
     forward, backward = _cluster(np.concatenate([points, -points]), tolerance).reshape(2, -1)

@@ -11,7 +11,7 @@ from instrument.geometry import Pose
 from instrument.settings import suggest
 
 PLAN_NAMES = ("tud-1998", "economical", "y-array")
-MOST_POINTS = 100_000
+_MOST_POINTS = 100_000
 _RINGS = 19
 _Y_ARM_ELEMENTS = 6
 
@@ -60,8 +60,8 @@ def poses_for(baselines: Iterable[Iterable[float]], config: BenchConfig) -> list
     for u, v in baselines:
         if u or v:
             poses.append(config.structure.pose_for(float(u), float(v), config.wavelength_m))
-        if len(poses) > MOST_POINTS:
-            raise PlanError(f"a plan may have at most {MOST_POINTS} points")
+        if len(poses) > _MOST_POINTS:
+            raise PlanError(f"a plan may have at most {_MOST_POINTS} points")
     if not poses:
         raise PlanError("the plan has no baseline other than zero")
     return poses

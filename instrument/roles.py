@@ -153,7 +153,7 @@ class Oscillator(Protocol):
         """Set the LO's frequency and turn it on."""
 
 
-ROLES: Mapping[str, type] = {
+_ROLES: Mapping[str, type] = {
     "positioner": Positioner,
     "digitizer": Digitizer,
     "switches": Switches,
@@ -167,5 +167,5 @@ def roles_of(device: object) -> list[str]:
     """The roles that a device fills, less any that it lists in ``unwired_roles``."""
     unwired = getattr(device, "unwired_roles", ())
     return [
-        name for name, role in ROLES.items() if isinstance(device, role) and name not in unwired
+        name for name, role in _ROLES.items() if isinstance(device, role) and name not in unwired
     ]

@@ -26,7 +26,7 @@ from recon.kernel import mean_power
 from recon.visibilities import Visibilities
 
 EARTH_RADIUS_KM = 6371.0
-COSMIC_SKY_K = 3.0
+_COSMIC_SKY_K = 3.0
 _LONGEST_BASELINE = 600.0
 
 _Array = NDArray[np.float64]
@@ -127,7 +127,7 @@ def subtract_earth(
     if visibilities.geometry != "far":
         raise DataError("the Earth and the sky can be subtracted from far-field data only")
     disc = EarthDisc(altitude_km, tilt_deg or 0.0)
-    sky_k = COSMIC_SKY_K if sky_k is None else sky_k
+    sky_k = _COSMIC_SKY_K if sky_k is None else sky_k
     if not np.all(np.isfinite([sky_k, earth_k or 0])):
         raise DataError("sky_k and earth_k must be finite")
     used = visibilities.used

@@ -11,8 +11,8 @@ from recon.samples import hermitian_samples
 from recon.visibilities import Visibilities
 
 # How far, in wavelengths, a sample may lie from its lattice point: room for rounded positions.
-TOLERANCE = 0.01
-_FINEST = 10 * TOLERANCE
+_TOLERANCE = 0.01
+_FINEST = 10 * _TOLERANCE
 _NEIGHBOURS = np.array([step for step in product((-1, 0, 1), repeat=2) if any(step)])
 
 
@@ -74,7 +74,7 @@ class Lattice:
 
 def find_lattice(vis: Visibilities) -> Lattice | None:
     """The coarsest lattice through the origin that holds every sample, if there is one."""
-    samples = hermitian_samples(vis, 3 * TOLERANCE)
+    samples = hermitian_samples(vis, 3 * _TOLERANCE)
     points = samples.points[np.argsort(samples.length)]
     points = points[np.hypot(*points.T) > 0]
     if len(points) == 0:
@@ -96,7 +96,7 @@ def find_lattice(vis: Visibilities) -> Lattice | None:
             exact = np.linalg.lstsq(lattice.indices(measured), measured)[0]
             lattice = _canonical(np.asarray(exact, dtype=float))
             return (
-                lattice if np.hypot(*lattice.misplacement(measured).T).max() <= TOLERANCE else None
+                lattice if np.hypot(*lattice.misplacement(measured).T).max() <= _TOLERANCE else None
             )
         # Euclid's algorithm: the stray's remainder replaces a basis vector, halving the cell.
         share = np.abs(lattice.reciprocal @ stray)
@@ -143,7 +143,7 @@ def _fitted(
         reach *= 2
         near = vectors[lengths <= reach]
         errors = lattice.misplacement(near)
-        strays = np.hypot(*errors.T) > max(4 * TOLERANCE, lattice.spacing / 10)
+        strays = np.hypot(*errors.T) > max(4 * _TOLERANCE, lattice.spacing / 10)
         if strays.any():
             return lattice, errors[np.argmax(strays)]
         change = np.linalg.lstsq(lattice.indices(near), errors)[0]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from recon.errors import DataError
 
-DEFAULT_WIDTH_M = 0.6
+_DEFAULT_WIDTH_M = 0.6
 _WIDEST_M = 5.0
 _PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp")
 _PICTURE_PIXELS = 1024
@@ -56,7 +56,7 @@ class Scene:
     def from_grid(
         cls,
         rows_k: ArrayLike,
-        width_m: float = DEFAULT_WIDTH_M,
+        width_m: float = _DEFAULT_WIDTH_M,
         background_k: float | None = None,
         name: str = "",
     ) -> Self:
@@ -138,7 +138,7 @@ def load_scene(
         width_m = grid.key_number("width_m") if width_m is None else width_m
         background_k = grid.key_number("background_k") if background_k is None else background_k
     try:
-        width_m = DEFAULT_WIDTH_M if width_m is None else width_m
+        width_m = _DEFAULT_WIDTH_M if width_m is None else width_m
         return Scene.from_grid(rows_k, width_m, background_k, path.name)
     except DataError as error:
         raise DataError(f"{path}: {error}") from None

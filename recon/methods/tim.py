@@ -51,7 +51,7 @@ def interpolated_map(
             f"at a spacing of {spacing:g} wavelengths no three samples are neighbours: "
             "give the right spacing, or use nufft"
         )
-    transfer = tent_transfer(mesh, spacing, imaging.grid)
+    transfer = _tent_transfer(mesh, spacing, imaging.grid)
     modified = integrate(linear_patches(samples, mesh, window), imaging.grid) / transfer
     remarks = []
     if isolated := len(samples) - len(np.unique(mesh.triangles)):
@@ -78,7 +78,7 @@ def linear_patches(samples: Samples, mesh: Mesh, window: str) -> LinearPatches:
     )
 
 
-def tent_transfer(mesh: Mesh, spacing: float, grid: PixelGrid) -> NDArray[np.float64]:
+def _tent_transfer(mesh: Mesh, spacing: float, grid: PixelGrid) -> NDArray[np.float64]:
     """Π sinc(d e·(ξ, η)) over the lattice's three directions e; NaN where that is too small."""
     bearings = np.angle(mesh.sides @ [1, 1j])
     lengths = np.linalg.norm(mesh.sides, axis=2)

@@ -11,7 +11,7 @@ from recon.orbit.bases import AngleBasis, check_terms, smooth_basis
 from recon.orbit.curves import Curves
 from recon.orbit.geometry import Floats
 
-LEVEL = 0.1
+_LEVEL = 0.1
 """The paper's significance level. A test rejects this share of pixels whose residuals are noise."""
 
 
@@ -47,7 +47,7 @@ class BasisFit:
             "pixels": len(self.curves.tb_k),
             "incidence_deg": self.curves.incidence_deg.tolist(),
             "mean_k": self.bases["pca"].mean_k.tolist(),
-            "level": LEVEL,
+            "level": _LEVEL,
             "scores": [asdict(score) for score in self.scores],
         }
 
@@ -56,7 +56,7 @@ class BasisFit:
         lines = [
             f"{len(self.curves.tb_k)} pixels{f' in {name}' if name else ''}, {len(angles)} bins "
             f"from {angles[0]:.1f}° to {angles[-1]:.1f}°; the last three columns are the pixels "
-            f"rejected at p = {LEVEL}",
+            f"rejected at p = {_LEVEL}",
             "basis   terms  explained  residual  χ²/dof     KS  Ljung-Box  at any lag",
         ]
         for s in self.scores:
@@ -135,9 +135,9 @@ def score(curves: Curves, basis: AngleBasis) -> Score:
         1 - misfit / float(np.sum(weights * centred**2)),
         float(np.sqrt(misfit / weights.sum())),
         misfit / max(int(freedom), 1) if curves.noise_known else None,
-        float(np.mean(normal_p < LEVEL)),
-        float(np.mean([p[-1] < LEVEL for p in white_p])),
-        float(np.mean([p.min() < LEVEL for p in white_p])),
+        float(np.mean(normal_p < _LEVEL)),
+        float(np.mean([p[-1] < _LEVEL for p in white_p])),
+        float(np.mean([p.min() < _LEVEL for p in white_p])),
     )
 
 

@@ -9,7 +9,7 @@ from recon.errors import DataError
 from recon.orbit.bases import AngleBasis
 from recon.orbit.splines import Penalty
 
-FEWEST_SPLINES = 6
+_FEWEST_SPLINES = 6
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.penalty not in get_args(Penalty):
             raise DataError(f"the penalty is gradient or tikhonov, not {self.penalty!r}")
-        if self.splines is not None and self.splines < FEWEST_SPLINES:
-            raise DataError(f"at least {FEWEST_SPLINES} splines are needed, not {self.splines}")
+        if self.splines is not None and self.splines < _FEWEST_SPLINES:
+            raise DataError(f"at least {_FEWEST_SPLINES} splines are needed, not {self.splines}")
         if self.weights is not None and not all(0 < weight < np.inf for weight in self.weights):
             raise DataError("a penalty's weight must be above zero: the problem is ill-posed")
         for name in ("half_width_km", "pixel_km", "iterations", "tolerance", "memory_gb"):

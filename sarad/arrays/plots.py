@@ -26,14 +26,14 @@ def array_figure(shot: Snapshot, lattice: Lattice | None) -> Figure:
     figure = Figure(figsize=(12, 10.4), layout="constrained")
     figure.suptitle(shot.visibilities.source, parse_math=False)
     (top_left, top_right), (bottom_left, bottom_right) = figure.subplots(2, 2)
-    draw_layout(top_left, shot)
-    draw_coverage(top_right, shot.visibilities)
+    _draw_layout(top_left, shot)
+    _draw_coverage(top_right, shot.visibilities)
     _draw_beam(bottom_left, shot.visibilities)
-    draw_field(bottom_right, shot.scene, lattice, shot.layout.direction)
+    _draw_field(bottom_right, shot.scene, lattice, shot.layout.direction)
     return figure
 
 
-def draw_layout(axes: Axes, shot: Snapshot) -> None:
+def _draw_layout(axes: Axes, shot: Snapshot) -> None:
     """The elements, coloured by satellite, with the failed ones crossed out."""
     array = shot.layout
     platform = np.zeros(len(array), dtype=int) if array.platform is None else array.platform
@@ -46,7 +46,7 @@ def draw_layout(axes: Axes, shot: Snapshot) -> None:
     axes.set_aspect("equal", "datalim")
 
 
-def draw_coverage(axes: Axes, vis: Visibilities) -> None:
+def _draw_coverage(axes: Axes, vis: Visibilities) -> None:
     """The samples, coloured by how many pairs fall within a quarter of the spacing."""
     spacing = nominal_spacing(vis)
     used = vis.select(vis.used)
@@ -63,7 +63,7 @@ def draw_coverage(axes: Axes, vis: Visibilities) -> None:
     axes.set_aspect("equal", "datalim")
 
 
-def draw_field(
+def _draw_field(
     axes: Axes,
     scene: EarthScene,
     lattice: Lattice | None,

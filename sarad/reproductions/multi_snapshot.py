@@ -17,9 +17,9 @@ from simulators.arrays.layouts import y_array
 from simulators.orbit.scenes import resample
 
 SPACING = 0.875
-SNAPSHOTS = 2048
-BANDS_KM = ((0, 300), (300, 450), (500, 800))
-SWATH_ERROR_K = 3.0
+_SNAPSHOTS = 2048
+_BANDS_KM = ((0, 300), (300, 450), (500, 800))
+_SWATH_ERROR_K = 3.0
 
 _SEGMENT = 512
 _END_KM = 250.0
@@ -28,7 +28,7 @@ _SETTINGS = Settings(half_width_km=1000.0)
 _NAMES = {"single": "one snapshot", "per_pixel": "per-pixel fit", "joint": "joint"}
 
 
-class Experiment(NamedTuple):
+class _Experiment(NamedTuple):
     observations: Observations
     x_km: Floats
     y_km: Floats
@@ -47,7 +47,7 @@ class Experiment(NamedTuple):
 
     def swath_km(self, method: str) -> float:
         """The width of the unbroken strip about the track in which the error is small enough."""
-        bad = np.flatnonzero(~(self.profile_k(method) < SWATH_ERROR_K))
+        bad = np.flatnonzero(~(self.profile_k(method) < _SWATH_ERROR_K))
         middle = len(self.x_km) // 2
         first, last = (
             max(bad[bad <= middle], default=-1),
@@ -56,9 +56,9 @@ class Experiment(NamedTuple):
         return float(max(last - first - 1, 0) * (self.x_km[1] - self.x_km[0]))
 
 
-def run_experiment(scene: str, seed: int) -> Experiment:
+def _run_experiment(scene: str, seed: int) -> _Experiment:
     """A Y of 7 elements an arm on a closed orbit, inverted in all three ways."""
-    flight = plan_flight(y_array(7, SPACING, hub=False), snapshots=SNAPSHOTS)
+    flight = plan_flight(y_array(7, SPACING, hub=False), snapshots=_SNAPSHOTS)
     observations, flown = simulate_orbit(flight, scene, seed=seed, workers=1)
     joint = invert_orbit(observations, _SETTINGS, workers=1)
     turns = np.pi / 6 + np.pi / 3 * np.arange(6)
@@ -68,10 +68,10 @@ def run_experiment(scene: str, seed: int) -> Experiment:
     maps = {"single": alone.single, "per_pixel": alone.per_pixel, "joint": joint.brightness()}
     errors_k = {method: tb_k - truth_k for method, tb_k in maps.items()}
     weights = joint.settings["weights"]
-    return Experiment(observations, joint.x_km, joint.y_km, truth_k, errors_k, weights)
+    return _Experiment(observations, joint.x_km, joint.y_km, truth_k, errors_k, weights)
 
 
-def segment_ends_k(experiment: Experiment, start: int = 0) -> tuple[float, float]:
+def _segment_ends_k(experiment: _Experiment, start: int = 0) -> tuple[float, float]:
     """Errors near the track: at the ends of a segment inverted alone, and over the closed orbit."""
     segment = experiment.observations.segment(start, start + _SEGMENT)
     found = invert_orbit(segment, _SETTINGS, workers=1)
@@ -86,7 +86,7 @@ def reproduce(progress: Progress) -> Reproduction:
     experiments, (ends_k, closed_k) = {"smooth": smooth, "coast": coast}, ends
     swaths_km = {method: smooth.swath_km(method) for method in _NAMES}
     errors_k = {
-        scene: {m: [experiment.band_k(m, *band) for band in BANDS_KM] for m in _NAMES}
+        scene: {m: [experiment.band_k(m, *band) for band in _BANDS_KM] for m in _NAMES}
         for scene, experiment in experiments.items()
     }
     swath_ratio = swaths_km["joint"] / swaths_km["per_pixel"]
@@ -108,9 +108,9 @@ def reproduce(progress: Progress) -> Reproduction:
         comparisons,
         remarks=(
             "The paper's text gives no errors or swaths. This is a simulation of a Y of 21 "
-            f"elements at 755 km with {SNAPSHOTS} snapshots, smaller than the paper's SMOS.",
+            f"elements at 755 km with {_SNAPSHOTS} snapshots, smaller than the paper's SMOS.",
             "Errors are RMS at each pixel's closest incidence, at 0-300 / 300-450 / 500-800 km "
-            f"from the track. A swath is the width with under {SWATH_ERROR_K:g} K on the smooth "
+            f"from the track. A swath is the width with under {_SWATH_ERROR_K:g} K on the smooth "
             "scene. On the coast scene the array's resolution sets the error.",
             "The per-pixel fit is the fair baseline: it fits the same basis to all of a pixel's "
             "alias-free looks. Near the track it is about as good as the joint inversion.",
@@ -122,7 +122,7 @@ def reproduce(progress: Progress) -> Reproduction:
             "far_error_ratio": far_ratio,
             "end_error_ratio": ends_k / closed_k,
             "swath_km": swaths_km,
-            "bands_km": BANDS_KM,
+            "bands_km": _BANDS_KM,
             "error_k": errors_k,
             "end_error_k": ends_k,
             "closed_error_k": closed_k,
@@ -131,17 +131,17 @@ def reproduce(progress: Progress) -> Reproduction:
     )
 
 
-def _run_scene(scene: str) -> tuple[Experiment, tuple[float, ...]]:
-    experiment = run_experiment(scene, seed=0)
+def _run_scene(scene: str) -> tuple[_Experiment, tuple[float, ...]]:
+    experiment = _run_experiment(scene, seed=0)
     # On the coast scene, resolution would hide any harm done at the ends.
-    return experiment, segment_ends_k(experiment) if scene == "smooth" else ()
+    return experiment, _segment_ends_k(experiment) if scene == "smooth" else ()
 
 
 def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _figure(experiment: Experiment) -> Figure:
+def _figure(experiment: _Experiment) -> Figure:
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
@@ -156,7 +156,7 @@ def _figure(experiment: Experiment) -> Figure:
         profile.semilogy(x_km, experiment.profile_k(method), label=name)
     left.supxlabel("along the track (km)", fontsize=10)
     left.supylabel("across the track (km)", fontsize=10)
-    profile.axhline(SWATH_ERROR_K, color="0.5", linestyle=":", label="edge of the swath")
+    profile.axhline(_SWATH_ERROR_K, color="0.5", linestyle=":", label="edge of the swath")
     profile.set(xlabel="across the track (km)", ylabel="RMS error (K)")
     profile.legend()
     return figure

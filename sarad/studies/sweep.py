@@ -19,7 +19,7 @@ from sarad.parallel import Progress, parallel_results
 from sarad.studies.subjects import Subject
 from simulators.arrays.errors import Errors
 
-MAX_TRIALS = 100_000
+_MAX_TRIALS = 100_000
 _PROBES_ACROSS = 64
 _GROWTH = 1.1
 
@@ -73,7 +73,7 @@ def parse_values(text: str) -> list[float]:
         if ":" not in text:
             return [float(part) for part in text.split(",")]
         first, last, count = text.split(":")
-        if 2 <= int(count) <= MAX_TRIALS and np.isfinite([float(first), float(last)]).all():
+        if 2 <= int(count) <= _MAX_TRIALS and np.isfinite([float(first), float(last)]).all():
             spaced = np.linspace(float(first), float(last), int(count))
             return [float(f"{value:.12g}") for value in spaced]
     except ValueError:
@@ -114,8 +114,8 @@ def run_study(
     radii = np.unique(np.array(list(subject.radii_deg if radii_deg is None else radii_deg), float))
     if not radii.size or not np.all((radii > 0) & (radii <= 90)):
         raise DataError("each field radius must be above 0° and at most 90°")
-    if not 0 < len(swept) * len(seeds) <= MAX_TRIALS:
-        raise DataError(f"a study needs from 1 to {MAX_TRIALS} trials: values × seeds")
+    if not 0 < len(swept) * len(seeds) <= _MAX_TRIALS:
+        raise DataError(f"a study needs from 1 to {_MAX_TRIALS} trials: values × seeds")
     names = tuple(dict.fromkeys(methods or [subject.method]))
     for name in names:
         find_method(name)

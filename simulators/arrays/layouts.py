@@ -14,11 +14,11 @@ from recon.errors import DataError, DataWarning
 from recon.files import read_antennas
 from recon.tables import read_table
 
-MAX_ELEMENTS = 1000
+_MAX_ELEMENTS = 1000
 SMOS_SPACING = 0.875
 SMOS_FREQUENCY_HZ = 1413.5e6
 GOLAY6_FREQUENCY_HZ = 1.4e9
-HEXAGONAL_NYQUIST = 1 / np.sqrt(3)
+_HEXAGONAL_NYQUIST = 1 / np.sqrt(3)
 """The widest spacing at which a hexagonal lattice has no aliases."""
 
 _SIXTH_TURN = np.exp(1j * np.pi / 3)
@@ -100,7 +100,7 @@ def triangle_array(per_side: int, spacing: float = SMOS_SPACING) -> Layout:
     return _scaled(f"triangle:{per_side}", _polygon(3, per_side), spacing)
 
 
-def hexagon_array(per_side: int, spacing: float = HEXAGONAL_NYQUIST) -> Layout:
+def hexagon_array(per_side: int, spacing: float = _HEXAGONAL_NYQUIST) -> Layout:
     """The outline of a regular hexagon whose sides are ``per_side`` spacings long."""
     return _scaled(f"hexagon:{per_side}", _polygon(6, per_side), spacing)
 
@@ -133,7 +133,7 @@ def smos_array(spacing: float = SMOS_SPACING) -> Layout:
     return Layout("smos", positions, spacing, frequency_hz=SMOS_FREQUENCY_HZ)
 
 
-def golay6_formation(spacing: float = HEXAGONAL_NYQUIST) -> Layout:
+def golay6_formation(spacing: float = _HEXAGONAL_NYQUIST) -> Layout:
     """Six satellites in Golay's non-redundant pattern, each a hexagon of 18 elements."""
     places = np.array([(-1, 0), (2, -1), (0, 2), (-1, 1), (1, -1), (1, 1)])
     centres = (7 + 6 * _SIXTH_TURN) * (places @ [1, _SIXTH_TURN])
@@ -204,8 +204,8 @@ def _parse_size(kind: str, size: str) -> int | list[int]:
 
 
 def _check_count(count: int) -> None:
-    if count > MAX_ELEMENTS:
-        raise DataError(f"an array may have at most {MAX_ELEMENTS} elements, not {count}")
+    if count > _MAX_ELEMENTS:
+        raise DataError(f"an array may have at most {_MAX_ELEMENTS} elements, not {count}")
 
 
 def _steps(count: int) -> NDArray[np.int64]:

@@ -15,7 +15,7 @@ from recon.errors import DataError
 from recon.patterns import Pattern
 from simulators.arrays.earth import EarthScene
 
-MAX_BASELINE = 250.0
+_MAX_BASELINE = 250.0
 """In wavelengths. The quadrature then has about ten million nodes."""
 PATTERN_MODES = 4
 _CUT_NODES = 40_000
@@ -58,10 +58,10 @@ def earth_response(
     ``fan``, the elements have the fan beams of a linear array, and see only that cut of the scene.
     """
     longest = float(np.hypot(*baselines.T).max())
-    if longest > MAX_BASELINE:
+    if longest > _MAX_BASELINE:
         raise DataError(
             f"the longest baseline is {longest:.0f} wavelengths; "
-            f"the simulator goes up to {MAX_BASELINE:.0f}"
+            f"the simulator goes up to {_MAX_BASELINE:.0f}"
         )
     reach = longest * (1 + relative_bandwidth / 2)
     # The sky is laid over everything and the Earth's excess on top, so no cell straddles the limb.

@@ -9,7 +9,7 @@ from instrument.errors import ConfigError
 from instrument.settings import suggest
 from simulators.bench.fault_names import FAULTS
 
-WIRE_FAULTS = tuple(FAULTS)[:7]
+_WIRE_FAULTS = tuple(FAULTS)[:7]
 _FROM_THE_START = ("leftover-replies", "clear-freezes", "reboot-on-open", "failed-homing")
 _DEFAULT_READING = 10
 _DEFAULT_SHARE = 0.01
@@ -55,7 +55,7 @@ class Faults:
         for entry in due:
             self._waiting.remove(entry)
             name = entry[1]
-            if name in WIRE_FAULTS:
+            if name in _WIRE_FAULTS:
                 # The DAQ's next three exchanges are the start, the count and the readings.
                 self._coming["daq"] += [None] * int(self._rng.integers(3)) + [name]
                 self._coming["grbl"].append(name)
@@ -79,7 +79,7 @@ class Faults:
         self.exchanges += 1
         fault = self._coming[device].popleft() if self._coming[device] else None
         if fault is None and self.share and self._rng.random() < self.share:
-            fault = WIRE_FAULTS[self._rng.integers(len(WIRE_FAULTS))]
+            fault = _WIRE_FAULTS[self._rng.integers(len(_WIRE_FAULTS))]
         self.spoiled += fault is not None
         return fault
 

@@ -57,8 +57,8 @@ class RemoteClock(_Remote):
 
 class RemoteOperator(_Remote):
     def __call__(self, request: Request) -> None:
-        self._ask(pose=request.pose, load=request.load, sleep_s=OPERATOR_S)
+        self._ask(pose=request.pose, load=request.load, sleep_s=_OPERATOR_S)
 
 
-OPERATOR_S = 15.0
+_OPERATOR_S = 15.0
 """How long the simulated operator takes, at full speed. At a finite speed it takes no time."""

@@ -9,7 +9,7 @@ from simulators.bench.daq import DAC, PORT, SIGNAL_CHANNELS
 
 LINES = ("total_power", "phase_switch", "noise_source", "ambient", "ln2", "sky", "noise", "flat")
 """The digital port, from bit 0."""
-THERMOMETERS = ("receiver1", "receiver2", "ambient", "divider")
+_THERMOMETERS = ("receiver1", "receiver2", "ambient", "divider")
 FIRST_THERMOMETER = 103
 DAC_SPAN_V = 10.0
 _OVERRUN = 5.0  # Each homing switch lies this many mm or degrees past the usable travel.
@@ -57,7 +57,7 @@ def connection_tables(
     structure: Structure,
     timeout_s: float,
     manual: bool = False,
-    thermometers: Sequence[str] = THERMOMETERS,
+    thermometers: Sequence[str] = _THERMOMETERS,
 ) -> dict[str, Any]:
     """The tables of a bench configuration that reach the servers at these addresses."""
 
