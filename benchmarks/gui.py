@@ -46,7 +46,7 @@ def measure(folder: Path, points: int) -> bool:
     window = Window(front := front_door(), memory)
     window.resize(1366, 720)
     window.show()
-    session, live, charts = window.desk.session, window.scan.live, window.bench.charts
+    proxy, live, charts = window.desk.proxy, window.scan.live, window.bench.charts
     gaps_s: list[float] = []
     redraws: dict[str, list[tuple[int, float]]] = {"Scan view": [], "strip charts": []}
 
@@ -78,14 +78,14 @@ def measure(folder: Path, points: int) -> bool:
 
     def time_a_redraw() -> None:
         name = min(redraws, key=lambda name: len(redraws[name]))
-        if live.map.picture is not None and session.recording:
+        if live.map.picture is not None and proxy.recording:
             start_s = time.thread_time()
             (redraw_scan if name == "Scan view" else redraw_charts)()
             redraws[name].append((len(live.coverage.good), time.thread_time() - start_s))
 
     with responsive(), reporting_to(window, front):
         window.bench.connection.use(Simulation(speed=math.inf))
-        run_until(lambda: session.ready)
+        run_until(lambda: proxy.ready)
         window.show_view(window.scan)
         write_plan(folder / "plan.csv", points)
         window.scan.use_plan(folder / "plan.csv")
@@ -95,7 +95,7 @@ def measure(folder: Path, points: int) -> bool:
         sampler.start()
         gaps_s.clear()
         window.scan.transport.start_button.click()
-        run_until(lambda: session.idle)
+        run_until(lambda: proxy.idle)
         choose(window.review.first.method, "dusty")
         window.scan.review_button.click()
         run_until(lambda: window.review.first.imaged)

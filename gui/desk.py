@@ -10,7 +10,7 @@ from gui.calculating import Job
 from gui.calculator import Calculator
 from gui.front_door import FrontDoor
 from gui.memory import Memory
-from gui.session import Session
+from gui.proxy import BenchProxy
 
 
 class Desk(QtCore.QObject):
@@ -24,11 +24,11 @@ class Desk(QtCore.QObject):
         super().__init__(parent)
         self.front = front
         self.memory = memory
-        self.session = Session(self)
+        self.proxy = BenchProxy(self)
         self.quick = Calculator(front, self)
         """Estimates, files and the live map, none of which waits for a slow reconstruction."""
         self.slow = Calculator(front, self)
-        self.session.failed.connect(lambda error: self.failed.emit(front.describe_failure(error)))
+        self.proxy.failed.connect(lambda error: self.failed.emit(front.describe_failure(error)))
 
     def write(self, job: "partial[None]", path: Path) -> None:
         """Run a job that takes the ``path`` to write, and say how it went."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui.session import Session
+from gui.proxy import BenchProxy
 from gui.widgets import Line, button, label, restyle, row
 from instrument.events import Progress
 
@@ -17,9 +17,9 @@ _STAGES = {
 
 
 class Header(QtWidgets.QFrame):
-    def __init__(self, session: Session, titles: Iterable[str]) -> None:
+    def __init__(self, proxy: BenchProxy, titles: Iterable[str]) -> None:
         super().__init__(objectName="header")
-        self._session = session
+        self._proxy = proxy
         self.tabs = QtWidgets.QTabBar(expanding=False, drawBase=False, usesScrollButtons=False)
         for title in titles:
             self.tabs.addTab(title)
@@ -31,7 +31,7 @@ class Header(QtWidgets.QFrame):
         self.badge.setFixedHeight(self.badge.fontMetrics().height() + 12)
         self.stop_button = button(
             "■  STOP  (Esc)",
-            session.stop,
+            proxy.stop,
             "stop",
             "Hold the motion, turn the noise source off, and end the work. No data is lost.",
         )
@@ -41,36 +41,34 @@ class Header(QtWidgets.QFrame):
         )
         self.layout().setContentsMargins(8, 0, 9, 0)
         self.layout().setSpacing(12)
-        session.changed.connect(self._refresh)
-        session.happened.connect(self._follow)
+        proxy.changed.connect(self._refresh)
+        proxy.happened.connect(self._follow)
 
     def _follow(self, event: Any) -> None:
         if isinstance(event, Progress):
             self.status.setText(self._status())
 
     def _refresh(self) -> None:
-        session, config = self._session, self._session.state.config
-        restyle(
-            self.status, self._status(), "bad" if session.faulted and session.idle else "strong"
-        )
+        proxy, config = self._proxy, self._proxy.state.config
+        restyle(self.status, self._status(), "bad" if proxy.faulted and proxy.idle else "strong")
         self.bench.setText(config.name if config else "")
-        self.badge.setVisible(session.simulated)
+        self.badge.setVisible(proxy.simulated)
 
     def _status(self) -> str:
-        session = self._session
-        if session.stopping:
+        proxy = self._proxy
+        if proxy.stopping:
             return "Stopping safely…"
-        if session.prompt:
+        if proxy.prompt:
             return "Waiting for you"
-        if session.paused:
-            at_rest = session.stage == "paused" or session.activity == "replaying"
+        if proxy.paused:
+            at_rest = proxy.stage == "paused" or proxy.activity == "replaying"
             return "Paused" if at_rest else "Pausing after this reading…"
-        if session.activity is None:
-            if session.faulted:
+        if proxy.activity is None:
+            if proxy.faulted:
                 return "Device fault"
-            return "Ready" if session.state.connected else "Not connected"
-        text = session.activity.capitalize()
-        if progress := session.progress:
+            return "Ready" if proxy.state.connected else "Not connected"
+        text = proxy.activity.capitalize()
+        if progress := proxy.progress:
             text += f" {progress.done_s / (progress.done_s + progress.left_s or 1):.0%}"
-        stage = _STAGES.get(session.stage or "") if session.stage != session.activity else None
+        stage = _STAGES.get(proxy.stage or "") if proxy.stage != proxy.activity else None
         return f"{text}: {stage}" if stage else text if progress else f"{text}…"

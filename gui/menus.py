@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def add_menus(window: "Window") -> None:
-    desk, session = window.desk, window.desk.session
+    desk, proxy = window.desk, window.desk.proxy
     files = window.menuBar().addMenu("&File")
     _add(files, "&Open a run, table or map…", window.ask_for_file, "Ctrl+O")
     _add(files, "Open a &bench…", window.bench.connection.ask_for_configuration, "Ctrl+B")
@@ -31,13 +31,13 @@ def add_menus(window: "Window") -> None:
     _add(files, "&Quit", window.close, "Ctrl+Q")
 
     bench = window.menuBar().addMenu("&Bench")
-    _add(bench, "&Stop", session.stop, "Esc")
+    _add(bench, "&Stop", proxy.stop, "Esc")
     faults = bench.addMenu("Simulate a &fault")
     faults.setToolTipsVisible(True)
     for name, meaning in FAULTS.items():
         spec = name if name == "random" else f"{name}=1"
-        _add(faults, name, partial(session.inject_fault, spec)).setToolTip(sentence(meaning))
-    session.changed.connect(lambda: faults.setEnabled(isinstance(session.source, Simulation)))
+        _add(faults, name, partial(proxy.inject_fault, spec)).setToolTip(sentence(meaning))
+    proxy.changed.connect(lambda: faults.setEnabled(isinstance(proxy.source, Simulation)))
 
     view = window.menuBar().addMenu("&View")
     tabs = window.header.tabs

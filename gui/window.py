@@ -29,7 +29,7 @@ class Window(QtWidgets.QMainWindow):
     def __init__(self, front: FrontDoor, memory: Memory) -> None:
         super().__init__()
         self.desk = desk = Desk(front, memory, self)
-        self._session = desk.session
+        self._proxy = desk.proxy
         self._closing = False
         self._close_timer = QtCore.QTimer(self, interval=30)
         self._close_timer.timeout.connect(self.close)
@@ -40,10 +40,10 @@ class Window(QtWidgets.QMainWindow):
         add_menus(self)
         self.setAcceptDrops(True)
         self._restore_layout()
-        self._session.changed.emit()
+        self._proxy.changed.emit()
 
     def _lay_out(self) -> None:
-        self.header = Header(self._session, ("Bench", "Calibrate", "Scan", "Review"))
+        self.header = Header(self._proxy, ("Bench", "Calibrate", "Scan", "Review"))
         self._views = QtWidgets.QStackedWidget()
         for view in (self.bench, self.calibrate, self.scan, self.review):
             view.layout().setContentsMargins(0, 0, 0, 0)
@@ -69,9 +69,9 @@ class Window(QtWidgets.QMainWindow):
         self.desk.failed.connect(self._show_failure)
         self.desk.warned.connect(self._log_warning)
         self.desk.told.connect(partial(self.log.add, "info"))
-        self._session.happened.connect(self._follow)
-        self._session.changed.connect(self._refresh)
-        self._session.started.connect(self._work_started)
+        self._proxy.happened.connect(self._follow)
+        self._proxy.changed.connect(self._refresh)
+        self._proxy.started.connect(self._work_started)
         self.scan.review_wanted.connect(self.open_path)
         self.calibrate.use_wanted.connect(self._use_calibration)
         self.review.replay_wanted.connect(self._replay)
@@ -120,11 +120,11 @@ class Window(QtWidgets.QMainWindow):
             self._closing = True
             self.question.say("")
             self._keep_layout()
-            self._session.close()
+            self._proxy.close()
             self._close_timer.start()
 
     def closeEvent(self, event: Any) -> None:
-        if self._closing and self._session.closed and not self.desk.quick.writing:
+        if self._closing and self._proxy.closed and not self.desk.quick.writing:
             self._close_timer.stop()
             self.desk.close()
             event.accept()
@@ -133,14 +133,14 @@ class Window(QtWidgets.QMainWindow):
                 dialog.close()
             return
         event.ignore()
-        if self._closing or not self._session.recording:
+        if self._closing or not self._proxy.recording:
             self.stop_and_close()
             return
         outcome = {
             "scanning": "What was recorded is kept, and can be resumed.",
             "calibrating": "It will have no results.",
-        }.get(self._session.activity or "", "")
-        self.question.say(f"The bench is {self._session.activity}. Stop it and close? {outcome}")
+        }.get(self._proxy.activity or "", "")
+        self.question.say(f"The bench is {self._proxy.activity}. Stop it and close? {outcome}")
         self.stay_button.setFocus()
 
     def dragEnterEvent(self, event: Any) -> None:
@@ -182,7 +182,7 @@ class Window(QtWidgets.QMainWindow):
 
     def _confirm(self) -> None:
         self._park_focus()
-        self._session.confirm()
+        self._proxy.confirm()
 
     def _park_focus(self) -> None:
         """A button that goes passes the focus on, and a stray Space would then press the next."""
@@ -203,17 +203,17 @@ class Window(QtWidgets.QMainWindow):
                 self.error.say(f"Error: {event.message}")
 
     def _refresh(self) -> None:
-        session = self._session
-        self.setWindowTitle("sarad" + " (simulated bench)" * session.simulated)
-        asking = session.prompt is not None and not session.stopping
+        proxy = self._proxy
+        self.setWindowTitle("sarad" + " (simulated bench)" * proxy.simulated)
+        asking = proxy.prompt is not None and not proxy.stopping
         was_asking = not self.prompt.isHidden()
-        self.prompt.say(sentence(session.prompt.request.text) if asking and session.prompt else "")
+        self.prompt.say(sentence(proxy.prompt.request.text) if asking and proxy.prompt else "")
         if asking and not was_asking:
             # Not while notes are being typed, where a space would confirm a load unseen.
             if not isinstance(self.focusWidget(), QtWidgets.QLineEdit | QtWidgets.QPlainTextEdit):
                 self.done_button.setFocus()
             QtWidgets.QApplication.alert(self)
-        if not session.recording:
+        if not proxy.recording:
             self.question.say("")
 
     def _restore_layout(self) -> None:

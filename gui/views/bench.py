@@ -17,11 +17,11 @@ from gui.worker import Source
 class BenchView(QtWidgets.QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._session = session = desk.session
+        self._proxy = proxy = desk.proxy
         self._source: Source | None = None
         self.connection = ConnectionPanel(desk)
-        self.motion = MotionPanel(session)
-        self.switches = SwitchesPanel(session)
+        self.motion = MotionPanel(proxy)
+        self.switches = SwitchesPanel(proxy)
         self.charts = StripCharts()
         self.reading = QtWidgets.QCheckBox("Read while idle", checked=True)
         self.alternating = QtWidgets.QCheckBox("Alternate I and Q with total power")
@@ -36,20 +36,20 @@ class BenchView(QtWidgets.QWidget):
                 (signals, 1),
             )
         )
-        session.happened.connect(self._follow)
-        session.changed.connect(self._refresh)
+        proxy.happened.connect(self._follow)
+        proxy.changed.connect(self._refresh)
 
     def _follow(self, event: Any) -> None:
-        if self._session.activity != "replaying":
+        if self._proxy.activity != "replaying":
             self.charts.follow(event)
 
     def _set_monitoring(self) -> None:
         self.alternating.setEnabled(self.reading.isChecked())
-        self._session.monitor(self.reading.isChecked(), self.alternating.isChecked())
+        self._proxy.monitor(self.reading.isChecked(), self.alternating.isChecked())
 
     def _refresh(self) -> None:
-        source = self._session.source
-        if self._session.activity == "opening" and source != self._source:
+        source = self._proxy.source
+        if self._proxy.activity == "opening" and source != self._source:
             self._source = source
             self.charts.empty()
             # Real relays wear out, so there it is the operator's choice.

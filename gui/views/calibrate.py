@@ -44,7 +44,7 @@ class CalibrateView(QtWidgets.QWidget):
 
     def __init__(self, desk: Desk, scan_plan: Callable[[], str]) -> None:
         super().__init__()
-        self._desk, self._session = desk, desk.session
+        self._desk, self._proxy = desk, desk.proxy
         self._scan_plan = scan_plan
         self._config: BenchConfig | None = None
         self._shown: Path | None = None
@@ -52,8 +52,8 @@ class CalibrateView(QtWidgets.QWidget):
         self._typing = QtCore.QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self._ask_for_estimate)
         self._build()
-        self._session.changed.connect(self._refresh)
-        self._session.happened.connect(self._follow)
+        self._proxy.changed.connect(self._refresh)
+        self._proxy.happened.connect(self._follow)
 
     def _build(self) -> None:
         memory = self._desk.memory
@@ -138,7 +138,7 @@ class CalibrateView(QtWidgets.QWidget):
         self.steps.show_verdicts(None)
         self.charts.empty()
         self.transport.say("Starting…", 0)
-        self._session.act("calibrating", lambda bench: bench.calibrate(path, **chosen), done, ended)
+        self._proxy.act("calibrating", lambda bench: bench.calibrate(path, **chosen), done, ended)
 
     def _follow(self, event: Any) -> None:
         if self.transport.running:
@@ -188,14 +188,14 @@ class CalibrateView(QtWidgets.QWidget):
         self._choices_changed()
 
     def _refresh(self) -> None:
-        session, running = self._session, self.transport.running
-        if session.state.config is not self._config:
-            self._take_up(session.state.config)
+        proxy, running = self._proxy, self.transport.running
+        if proxy.state.config is not self._config:
+            self._take_up(proxy.state.config)
         for widget in (self._fields, *self.steps.boxes.values()):
             widget.setEnabled(not running)
         objection = "" if running else self._objection or self.output.objection()
-        self.transport.start_button.setEnabled(session.ready and not objection)
-        outlook = self._outlook if session.state.connected else "Connect on the Bench tab to start."
+        self.transport.start_button.setEnabled(proxy.ready and not objection)
+        outlook = self._outlook if proxy.state.connected else "Connect on the Bench tab to start."
         restyle(self.estimate, objection or outlook, "problem" if objection else "")
         idle_page = self.results if self._shown else self._introduction
         self._pages.setCurrentWidget(self.charts if running else idle_page)

@@ -19,7 +19,7 @@ _SPEEDS = (("real time", 1.0), ("10 ×", 10.0), ("60 ×", 60.0), ("as fast as it
 class ConnectionPanel(QtWidgets.QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk, self._session = desk, desk.session
+        self._desk, self._proxy = desk, desk.proxy
         self.bench = choices([("Simulated bench", "")])
         self.scene, self.speed = choices(_SCENES), choices(_SPEEDS)
         choose(self.speed, Simulation().speed)
@@ -36,10 +36,10 @@ class ConnectionPanel(QtWidgets.QWidget):
         self._simulation = holder(
             form(("Scene", row(self.scene, own_scene)), ("Speed", self.speed), ("", self.manual))
         )
-        self.connect_button = button("Connect", self._session.connect_bench, "main")
-        self.disconnect_button = button("Disconnect", self._session.disconnect_bench)
+        self.connect_button = button("Connect", self._proxy.connect_bench, "main")
+        self.disconnect_button = button("Disconnect", self._proxy.disconnect_bench)
         self.check_button = button(
-            "Check", self._session.check, tip="Question each device. Nothing moves."
+            "Check", self._proxy.check, tip="Question each device. Nothing moves."
         )
         self.devices = QtWidgets.QTextEdit(readOnly=True)
         self.devices.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
@@ -53,7 +53,7 @@ class ConnectionPanel(QtWidgets.QWidget):
             )
         )
         self.layout().setContentsMargins(0, 0, 0, 0)
-        self._session.changed.connect(self._refresh)
+        self._proxy.changed.connect(self._refresh)
 
     def use(self, source: Source) -> None:
         """The simulator is connected at once. A real bench waits for Connect."""
@@ -64,13 +64,13 @@ class ConnectionPanel(QtWidgets.QWidget):
         else:
             choose(self.bench, "")
         self.bench.setToolTip(tooltip(self.bench.currentData()))
-        self._session.use(source, connect=isinstance(source, Simulation))
+        self._proxy.use(source, connect=isinstance(source, Simulation))
 
     @property
     def may_change(self) -> bool:
         """A real bench is disconnected on purpose, never by a slip in a list."""
-        session = self._session
-        return session.idle and (session.simulated or not session.state.connected)
+        proxy = self._proxy
+        return proxy.idle and (proxy.simulated or not proxy.state.connected)
 
     def open_configuration(self, path: Path) -> None:
         if self.may_change:
@@ -97,13 +97,13 @@ class ConnectionPanel(QtWidgets.QWidget):
         self.use(Path(name) if (name := self.bench.currentData()) else simulation)
 
     def _refresh(self) -> None:
-        session, state = self._session, self._session.state
+        proxy, state = self._proxy, self._proxy.state
         for widget in (self.bench, self._open, self._simulation):
             widget.setEnabled(self.may_change)
-        self._simulation.setVisible(not isinstance(session.source, Path))
-        known = session.idle and state.config is not None
+        self._simulation.setVisible(not isinstance(proxy.source, Path))
+        known = proxy.idle and state.config is not None
         self.connect_button.setEnabled(known and not state.connected)
-        self.disconnect_button.setEnabled(session.ready)
+        self.disconnect_button.setEnabled(proxy.ready)
         self.check_button.setEnabled(known)
         if (lines := self._device_lines()) != self._shown:
             self._shown = lines
@@ -118,7 +118,7 @@ class ConnectionPanel(QtWidgets.QWidget):
 
     def _device_lines(self) -> list[tuple[str, str, bool]]:
         """Pieces of text, each with its colour and whether it is bold."""
-        state, lines = self._session.state, []
+        state, lines = self._proxy.state, []
         for name in dict.fromkeys([*state.roles, *state.findings]):
             lines.append((f"{name}   ", LEVEL_COLOURS["info"], True))
             if roles := state.roles.get(name):
@@ -134,14 +134,14 @@ class ConnectionPanel(QtWidgets.QWidget):
         return lines[:-1]
 
     def _device_state(self, name: str) -> tuple[str, str]:
-        session, state = self._session, self._session.state
+        proxy, state = self._proxy, self._proxy.state
         if any(finding.level == "error" for finding in state.findings.get(name, ())):
             return "✕ failed", RED
         if name not in state.identities:
             return "○ not connected", MUTED
-        if session.faulted:
+        if proxy.faulted:
             return "? in doubt: press Check", AMBER
         if "positioner" in state.roles[name] and not state.by_hand:
-            homed = state.homed or session.pose is not None
+            homed = state.homed or proxy.pose is not None
             return f"● connected, {'homed' if homed else 'not homed'}", GREEN
         return "● connected", GREEN

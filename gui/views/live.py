@@ -45,7 +45,7 @@ class LivePanel(QtWidgets.QWidget):
         right = card("Live map", (self.map, 1), row((self.caption, 1), (self.readout, 1)))
         self.setLayout(row((left, 3), (right, 5)))
         self.layout().setContentsMargins(0, 0, 0, 0)
-        desk.session.changed.connect(self._show_bench)
+        desk.proxy.changed.connect(self._show_bench)
 
     def watch(self, path: Path, config: BenchConfig) -> None:
         """Get ready for the events of the run that is about to be written at ``path``."""
@@ -117,9 +117,9 @@ class LivePanel(QtWidgets.QWidget):
         )
 
     def _show_bench(self) -> None:
-        session = self._desk.session
-        if not session.recording:
-            self.rail.show_pose(session.state.config, session.pose)
+        proxy = self._desk.proxy
+        if not proxy.recording:
+            self.rail.show_pose(proxy.state.config, proxy.pose)
 
     def _read_out(self, point: Point | None) -> None:
         picture = self.map.picture

@@ -126,7 +126,8 @@ class MapPane(QtWidgets.QGroupBox):
         self._desk.warned.emit(cause)
 
     def _refresh(self) -> None:
-        kind = self.opened.kind if self.opened else "map"
+        # With no file yet the method can be chosen first, which spares a slow default.
+        kind = self.opened.kind if self.opened else None
         self.file.setText(self.title_text)
         self.file.setToolTip(tooltip(str(self.opened.path) if self.opened else ""))
         self.method.setEnabled(kind != "map")

@@ -57,7 +57,7 @@ class ReviewView(QtWidgets.QWidget):
             pane.plot.plot.getViewBox().sigRangeChangedManually.connect(
                 partial(self._zoom_follows, pane)
             )
-        desk.session.changed.connect(self._enable)
+        desk.proxy.changed.connect(self._enable)
         self._refresh()
 
     def _lay_out(self) -> None:
@@ -141,7 +141,7 @@ class ReviewView(QtWidgets.QWidget):
         self.exports["visibilities"].setEnabled(kind in ("run", "visibilities"))
         self.exports["readings"].setEnabled(kind == "run")
         for widget in (self.replay_button, self.replay_speed):
-            widget.setEnabled(kind == "run" and self._desk.session.idle)
+            widget.setEnabled(kind == "run" and self._desk.proxy.idle)
 
     def _read_out(self, pane: MapPane, point: Point | None) -> None:
         if point is None or pane.imaged is None:

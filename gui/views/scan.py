@@ -38,7 +38,7 @@ class ScanView(QtWidgets.QWidget):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk, self._session = desk, desk.session
+        self._desk, self._proxy = desk, desk.proxy
         self._config: BenchConfig | None = None
         self._estimate: jobs.Estimate | None = None
         self._objection = ""
@@ -50,8 +50,8 @@ class ScanView(QtWidgets.QWidget):
         self._typing = QtCore.QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self._ask_for_estimate)
         self._build()
-        self._session.changed.connect(self._refresh)
-        self._session.happened.connect(self._follow)
+        self._proxy.changed.connect(self._refresh)
+        self._proxy.happened.connect(self._follow)
 
     def _build(self) -> None:
         memory = self._desk.memory
@@ -106,12 +106,12 @@ class ScanView(QtWidgets.QWidget):
 
     def replay(self, source: Path, output: Path, speed: float) -> None:
         def found(status: jobs.RunStatus) -> None:
-            if not self._session.idle:
+            if not self._proxy.idle:
                 self._desk.failed.emit("a replay has to wait until the bench is idle")
                 return
             play = partial(self._desk.front.replay, source, output, speed=speed)
             self._prepare(output, status.config)
-            self._session.replay(
+            self._proxy.replay(
                 lambda listener, control: play(listener=listener, control=control), self._ended
             )
 
@@ -124,7 +124,7 @@ class ScanView(QtWidgets.QWidget):
         plan, notes = self.plan.currentData(), self.notes.toPlainText()
         stored = self.calibration.path
         self._prepare(path, self._config)
-        self._session.act(
+        self._proxy.act(
             "scanning",
             lambda bench: bench.acquire(path, plan, calibration=stored, notes=notes),
             ended=self._ended,
@@ -134,7 +134,7 @@ class ScanView(QtWidgets.QWidget):
         if (status := self._offered) is not None:
             self._prepare(status.path, status.config, status)
             self.live.show_status(status)
-            self._session.act(
+            self._proxy.act(
                 "scanning", lambda bench: bench.acquire(status.path, resume=True), ended=self._ended
             )
 
@@ -152,7 +152,7 @@ class ScanView(QtWidgets.QWidget):
         if isinstance(event, Started):
             self._begun = True
             self._desk.note_recording(self._path)
-            if self._session.activity == "scanning":
+            if self._proxy.activity == "scanning":
                 self._offered = None
                 self._desk.memory.keep("unfinished", str(self._path))
             self._refresh()
@@ -238,13 +238,13 @@ class ScanView(QtWidgets.QWidget):
         (self._plan_changed if self._offered else self._forget_run)()
 
     def _refresh(self) -> None:
-        session, running = self._session, self.transport.running
-        if session.state.config is not self._config:
-            self._take_up(session.state.config)
+        proxy, running = self._proxy, self.transport.running
+        if proxy.state.config is not self._config:
+            self._take_up(proxy.state.config)
         self._setup.setEnabled(not running)
         self.folder.setText(f"in {path.parent}" if (path := self.output.path) else "")
         objection = "" if running else self._objection or self.output.objection()
-        self.transport.start_button.setEnabled(session.ready and not objection)
+        self.transport.start_button.setEnabled(proxy.ready and not objection)
         restyle(self.estimate, objection or self._outlook(), "problem" if objection else "")
         self.review_button.setEnabled(self._path is not None and (self._begun or not running))
         self._refresh_offer(None if running else self._offered)
@@ -253,24 +253,24 @@ class ScanView(QtWidgets.QWidget):
         if status is None:
             self.offer.say("")
             return
-        session, was, now = self._session, status.config, self._config
+        proxy, was, now = self._proxy, status.config, self._config
         # Every scene has the same simulated devices, so there the name is all that tells.
         elsewhere = bool(now and (was.simulated or now.simulated) and was.name != now.name)
-        self.resume_button.setEnabled(session.ready and not elsewhere)
+        self.resume_button.setEnabled(proxy.ready and not elsewhere)
         advice = "Resuming homes, recalibrates and takes only the missing ones."
-        if elsewhere or not session.state.connected:
+        if elsewhere or not proxy.state.connected:
             advice = f"To resume it, connect “{was.name}” on the Bench tab."
         counts = f"{len(status.good)} of {len(status.baselines)}"
         self.offer.say(f"{status.path.name} stopped at {counts} points. {advice}")
 
     def _outlook(self) -> str:
         if self.transport.running and self._path:
-            verb = "Recording" if self._session.activity == "scanning" else "Replaying into"
+            verb = "Recording" if self._proxy.activity == "scanning" else "Replaying into"
             return f"{verb} {self._path.name}"
         if self._config is None:
             return "Choose a bench on the Bench tab."
         if self._estimate is None:
             return "Checking the plan…"
         duration = self._desk.front.duration_text(self._estimate.bench_seconds)
-        advice = "" if self._session.state.connected else " Connect on the Bench tab to start."
+        advice = "" if self._proxy.state.connected else " Connect on the Bench tab to start."
         return f"{len(self._estimate.baselines)} points, {duration} of bench time.{advice}"

@@ -7,7 +7,7 @@ from typing import Any
 from pyqtgraph.Qt import QtWidgets
 
 from gui.desk import Desk
-from gui.session import Activity
+from gui.proxy import Activity
 from gui.widgets import Line, button, column, row
 from instrument.events import Progress
 
@@ -19,24 +19,24 @@ class Transport(QtWidgets.QWidget):
         self, desk: Desk, name: str, start: Callable[[], None], activities: list[Activity]
     ) -> None:
         super().__init__()
-        self._session = session = desk.session
+        self._proxy = proxy = desk.proxy
         self._duration_text = desk.front.duration_text
         self._activities = activities
         self._first: tuple[float, float] | None = None
         self.start_button = button(name, start, "main")
-        self.pause_button = button("Pause", lambda: session.pause(not session.paused))
-        self.abort_button = button("Abort", session.stop, tip="What was recorded is kept.")
+        self.pause_button = button("Pause", lambda: proxy.pause(not proxy.paused))
+        self.abort_button = button("Abort", proxy.stop, tip="What was recorded is kept.")
         self.bar = QtWidgets.QProgressBar(maximum=_STEPS, textVisible=False, value=0)
         self.count, self.time_left = Line(look="strong"), Line(look="muted")
         buttons = row((self.start_button, 1), self.pause_button, self.abort_button)
         self.setLayout(column(buttons, self.bar, self.count, self.time_left))
         self.layout().setContentsMargins(0, 0, 0, 0)
-        session.changed.connect(self._refresh)
-        session.happened.connect(self._follow)
+        proxy.changed.connect(self._refresh)
+        proxy.happened.connect(self._follow)
 
     @property
     def running(self) -> bool:
-        return self._session.activity in self._activities
+        return self._proxy.activity in self._activities
 
     def say(self, text: str, share: float | None = None) -> None:
         self.count.setText(text)
@@ -45,11 +45,11 @@ class Transport(QtWidgets.QWidget):
             self.bar.setValue(round(share * _STEPS))
 
     def _refresh(self) -> None:
-        session = self._session
+        proxy = self._proxy
         for widget in (self.pause_button, self.abort_button):
-            widget.setEnabled(self.running and not session.stopping)
-        self.pause_button.setText("Resume" if self.running and session.paused else "Pause")
-        if not self.running or session.paused or session.prompt:
+            widget.setEnabled(self.running and not proxy.stopping)
+        self.pause_button.setText("Resume" if self.running and proxy.paused else "Pause")
+        if not self.running or proxy.paused or proxy.prompt:
             self._first = None
 
     def _follow(self, event: Any) -> None:

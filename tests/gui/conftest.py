@@ -9,7 +9,7 @@ try:
 except Exception as error:  # pyqtgraph raises a bare Exception for some missing bindings.
     QtCore, _NO_QT = None, f"Qt cannot be imported: {error}"
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = 25_000
 
 
 def pytest_runtest_setup(item):
@@ -33,12 +33,12 @@ class Operator:
             str(self.folder / "window.ini"), QtCore.QSettings.Format.IniFormat
         )
         self.window = window = Window(front_door(), Memory(settings))
-        self.session = window.desk.session
+        self.proxy = window.desk.proxy
         choose(window.bench.connection.speed, speed, "for the test")
         window.show()
         window.activateWindow()
         window.begin(path)
-        self.wait(lambda: self.session.idle)
+        self.wait(lambda: self.proxy.idle)
         return window
 
     def close_window(self):
@@ -59,7 +59,7 @@ class Operator:
     def do(self, widget):
         """Click, and wait for the bench to finish."""
         self.click(widget)
-        self.wait(lambda: self.session.idle)
+        self.wait(lambda: self.proxy.idle)
 
     def go_to(self, title):
         tabs = self.window.header.tabs

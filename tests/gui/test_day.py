@@ -25,7 +25,7 @@ def served(tmp_path):
 
 def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
-    session, scan, transport = operator.session, window.scan, window.scan.transport
+    proxy, scan, transport = operator.proxy, window.scan, window.scan.transport
     assert window.header.status.text() == "Not connected"
     assert not transport.start_button.isEnabled()
     operator.do(window.bench.connection.connect_button)
@@ -87,7 +87,7 @@ def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operato
     assert run.complete and len(run.segments) == 2 and run.notes == NOTES
     assert "calibration" in run.attachments
     assert transport.count.text() == f"Finished: {points} of {points} points"
-    assert scan.offer.isHidden() and window.error.isHidden() and session.ready
+    assert scan.offer.isHidden() and window.error.isHidden() and proxy.ready
     operator.wait(lambda: scan.live.caption.text() == f"dusty map of {points} points")
     # The plate is 10 K on 290 K, and it stands out once all the samples are in.
     centre = np.zeros(1), np.zeros(1)
@@ -115,13 +115,13 @@ def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operato
 
 def test_a_device_fault_is_explained_and_the_scan_resumes(operator, tmp_path):
     window = operator.open_window()
-    scan, session = window.scan, operator.session
+    scan, proxy = window.scan, operator.proxy
     assert window.header.badge.isVisible() and scan.isVisible()
     points = operator.use_rings(4)
     window.bench.reading.setChecked(False)  # Or idle readings would meet the faults first.
     operator.do(window.header.stop_button)
-    session.inject_fault("overload=6")
-    session.inject_fault("limit-alarm=14")
+    proxy.inject_fault("overload=6")
+    proxy.inject_fault("limit-alarm=14")
     operator.do(scan.transport.start_button)
     assert window.error.isVisible() and "limit" in window.error.message.text()
     assert "Traceback" not in operator.log and "overload" in operator.log
@@ -149,8 +149,8 @@ def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator,
     operator.wait(lambda: window.scan.live.coverage.good)
     window.close()
     operator.click(window.stay_button)
-    assert window.isVisible() and operator.session.activity == "scanning"
-    assert not operator.session.stopping
+    assert window.isVisible() and operator.proxy.activity == "scanning"
+    assert not operator.proxy.stopping
     window.close()
     operator.click(window.leave_button)
     operator.wait(window.isHidden)
@@ -173,7 +173,7 @@ def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator,
 
 def test_the_bench_by_hand(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
-    view, session = window.bench, operator.session
+    view, proxy = window.bench, operator.proxy
     motion, switches, structure = view.motion, view.switches, served.config.structure
     operator.do(view.connection.connect_button)
     assert not motion.go_button.isEnabled() and not motion.axes[0].jogs[-1].isEnabled()
@@ -184,7 +184,7 @@ def test_the_bench_by_hand(served, operator, tmp_path):
     operator.do(motion.go_button)
     operator.do(motion.axes[0].jogs[-1])
     operator.do(motion.axes[2].jogs[1])
-    assert structure.to_rail(session.pose) == pytest.approx((0.09, 0.12, 40), abs=0.01)
+    assert structure.to_rail(proxy.pose) == pytest.approx((0.09, 0.12, 40), abs=0.01)
     assert motion.rail.caption()[0] == "90.0 mm, 120.0 mm, 40.0°"
     for axis in motion.axes[:2]:
         axis.target.setValue(5)
@@ -213,14 +213,14 @@ def test_the_bench_by_hand(served, operator, tmp_path):
     assert 290 < latest("temperatures", "ambient") < 300
 
     operator.do(view.connection.check_button)
-    assert "the A/D reads" in view.connection.devices.toPlainText() and session.ready
+    assert "the A/D reads" in view.connection.devices.toPlainText() and proxy.ready
     operator.do(view.connection.disconnect_button)
     assert not switches.isEnabled() and not motion.home_button.isEnabled()
 
 
 def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_path):
     window = operator.open_window()
-    view, session = window.calibrate, operator.session
+    view, proxy = window.calibrate, operator.proxy
     operator.go_to("Bench")
     operator.do(window.bench.connection.manual)
     operator.go_to("Calibrate")
@@ -229,7 +229,7 @@ def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_
     operator.click(view.transport.start_button)
     operator.wait(window.prompt.isVisible)
     operator.press_escape()
-    operator.wait(lambda: session.idle)
+    operator.wait(lambda: proxy.idle)
     assert window.prompt.isHidden() and view.transport.count.text() == "Stopped, with no results"
 
     operator.click(view.transport.start_button)
@@ -238,7 +238,7 @@ def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_
         assert load in window.prompt.message.text().split(", and ")[-1]
         assert view.steps.states["total-power"].text() == "measuring…"
         operator.click(window.done_button)
-    operator.wait(lambda: session.idle)
+    operator.wait(lambda: proxy.idle)
     # The right answer shows that each confirmation really placed the simulated load.
     power = sarad.load_calibration(tmp_path / "calibration-002.h5").total_power
     assert [load.volts[0] for load in power.loads] == sorted(load.volts[0] for load in power.loads)
@@ -258,7 +258,7 @@ def test_a_missing_device_and_a_bad_configuration_are_named(operator, tmp_path):
         window = operator.open_window(tmp_path / "bench.toml")
     connection = window.bench.connection
     operator.do(connection.connect_button)
-    assert window.error.isVisible() and not operator.session.state.connected
+    assert window.error.isVisible() and not operator.proxy.state.connected
     assert "✕ failed" in connection.devices.toPlainText()
 
     (tmp_path / "bad.toml").write_text("nmae = 1")

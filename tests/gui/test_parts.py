@@ -79,7 +79,18 @@ def test_memory_takes_damaged_values_for_none(qtbot, tmp_path, monkeypatch):
     assert memory.free_path("scan") == tmp_path / "scan-002.h5"
     for number in (*range(12), 5):
         memory.note_file(Path(f"é, {number}.h5"))
-    assert [path.stem[3:] for path in memory.recent] == "5 11 10 9 8 7 6 4 3 2".split()
+    assert [path.stem[3:] for path in memory.recent] == [
+        "5",
+        "11",
+        "10",
+        "9",
+        "8",
+        "7",
+        "6",
+        "4",
+        "3",
+        "2",
+    ]
 
 
 def test_a_new_file_s_name_is_checked_as_it_is_typed(qtbot, tmp_path):

@@ -42,7 +42,7 @@ class _Task:
     ended: Callable[[], None] | None
 
 
-class Session(QtCore.QObject):
+class BenchProxy(QtCore.QObject):
     """One activity at a time. Its methods return at once, and signals tell what came of them."""
 
     changed = QtCore.Signal()
