@@ -32,7 +32,12 @@ class MapPlot(Canvas):
         self.bar.axis.setWidth(None)
         self.bar.getAxis("left").setWidth(4)
         self.line = pg.LineSegmentROI(
-            [(0, 0), (1, 0)], pen=pg.mkPen(_LINE_COLOUR, width=2), handlePen=_LINE_COLOUR
+            [(0, 0), (1, 0)],
+            pen=pg.mkPen(_LINE_COLOUR, width=2),
+            handlePen=_LINE_COLOUR,
+            # The default turns yellow, which is lost on a warm scene.
+            hoverPen=pg.mkPen(_LINE_COLOUR, width=4),
+            handleHoverPen=pg.mkPen(_LINE_COLOUR, width=3),
         )
         self.line.hide()
         self.line.sigRegionChanged.connect(lambda *_: self.line_moved.emit())

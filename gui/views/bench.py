@@ -24,8 +24,8 @@ class BenchView(QtWidgets.QWidget):
         self.switches = SwitchesPanel(proxy)
         self.charts = StripCharts()
         self.reading = QtWidgets.QCheckBox("Read while idle", checked=True)
-        self.alternating = QtWidgets.QCheckBox("Alternate I and Q with total power")
-        self.alternating.setToolTip("Throws the IF switches several times a second.")
+        self.alternating = QtWidgets.QCheckBox("Total power too")
+        self.alternating.setToolTip("Alternates the IF switches several times a second.")
         for box in (self.reading, self.alternating):
             box.toggled.connect(lambda *_: self._set_monitoring())
         signals = card("Signals", (self.charts, 1), row(self.reading, self.alternating, None))

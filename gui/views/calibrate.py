@@ -33,7 +33,7 @@ from instrument.events import Recorded, SegmentStarted
 _TYPING_MS = 300
 _INTRODUCTION = (
     "Tick the steps and press Start. You are asked to place any load that has no switch.\n\n"
-    "A scan calibrates itself, so this is not needed before each one. A stored calibration\n"
+    "A scan calibrates itself, so this is not needed before each one. A stored calibration "
     "tests the bench against its limits, and spares later scans the cold load."
 )
 
@@ -85,7 +85,8 @@ class CalibrateView(QtWidgets.QWidget):
             (card("Steps", self.steps, self._fields, None), 1),
             card("Progress", self.estimate, self.transport),
         )
-        self._introduction = label(_INTRODUCTION, "muted")
+        self._introduction = label(_INTRODUCTION, "muted", wrap=True)
+        self._introduction.setMargin(60)
         self._introduction.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self.use_button = button("Use for scans", lambda: self.use_wanted.emit(self._shown))
         report = button("Save report…", self._ask_for_report)
