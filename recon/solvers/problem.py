@@ -17,7 +17,7 @@ from recon.forward import MatrixModel, NodeBasis, check_memory, forward_model, i
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
 from recon.options import Bound, ImagingOptions
-from recon.samples import merged_samples
+from recon.samples import merge_redundant
 from recon.solvers.modes import Array, Modes, singular_modes
 from recon.visibilities import Visibilities
 
@@ -103,7 +103,7 @@ class Problem:
         memory_mb = self.options.memory_mb
         vis = self.vis
         if not (self._free or isinstance(self.model, MatrixModel)):
-            vis = _merged(vis)
+            vis = merge_redundant(vis)
         rows = 2 * len(vis)
         check_memory(24 * rows * min(rows, self.grid.xi.size), memory_mb)
         if isinstance(self.model, MatrixModel):
@@ -245,13 +245,6 @@ class Problem:
 def _row_weights(vis: Visibilities) -> Array:
     weights = np.ones(len(vis)) if vis.sigma is None else 1 / vis.sigma
     return np.concatenate([weights, weights * ~vis.zero_baseline])
-
-
-def _merged(vis: Visibilities) -> Visibilities:
-    samples = merged_samples(vis)
-    unused: dict[str, Any] = dict.fromkeys(("flag", "ant1", "ant2", "horns_m"))
-    sigma = samples.precision**-0.5
-    return replace(vis, u=samples.u, v=samples.v, values=samples.values, sigma=sigma, **unused)
 
 
 def _grids(

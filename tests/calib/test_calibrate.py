@@ -1,11 +1,14 @@
+import gzip
+import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from calib.radiometer import Radiometer
 from calib.stability import allan_deviation
-from calib.stored import load_calibration
+from calib.stored import attached_calibration, load_calibration
 from instrument.errors import CalibrationError, PlanError
 from instrument.run.reader import read_run
 from simulators.bench.receiver import Errors
@@ -39,6 +42,21 @@ def test_twenty_benches_are_calibrated_to_their_hidden_values_with_honest_uncert
     error, sigma = np.concatenate(list(errors.values())).T
     assert np.mean(abs(error) < sigma) == pytest.approx(0.68, abs=0.09)
     assert np.mean(abs(error) < 2 * sigma) == pytest.approx(0.95, abs=0.045)
+
+
+def test_a_version_1_calibration_opens_whole_and_serves_a_scan(tmp_path):
+    packed, path = Path(__file__).parent / "fixtures/calibration-v1.h5.gz", tmp_path / "cal.h5"
+    path.write_bytes(gzip.decompress(packed.read_bytes()))
+    stored = load_calibration(path)
+    assert stored.passed and len(stored.checks) == 14 and len(read_run(path).readings) == 43
+    assert stored.total_power.receiver_k[1] == pytest.approx((277.5218, 0.4737), abs=1e-4)
+    assert stored.phase.aligned_deg == 175.36 and len(stored.phase.sweep) == 24
+    assert stored.offsets.rejection_db.value == pytest.approx(22.2038, abs=1e-4)
+    assert stored.stability.theory_k == pytest.approx(0.102217, abs=1e-6)
+    assert stored.flat.v == (0, 3.14)
+    with SimulatedBench(seed=1) as simulated, warnings.catch_warnings(action="ignore"):
+        run = Radiometer(simulated.config).acquire(tmp_path / "r.h5", [(1.57, 0)], calibration=path)
+    assert run.complete and attached_calibration(run) == stored
 
 
 def test_allan_deviation_of_white_noise_and_of_a_ramp():
