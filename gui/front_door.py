@@ -20,5 +20,5 @@ class FrontDoor:
     describe: Callable[[Path], dict[str, Any]]
     description_text: Callable[[Mapping[str, Any]], str]
     describe_failure: Callable[[BaseException], str]
-    refuse_to_overwrite_run: Callable[[Path], None]
+    check_outputs: Callable[..., None]
     duration_text: Callable[[float], str]

@@ -137,7 +137,7 @@ def image_file(
 
 def write_picture(tools: Tools, maps: Mapping[str, BrightnessMap | OrbitMap], path: Path) -> None:
     """One map, or several side by side under their titles."""
-    tools.front.refuse_to_overwrite_run(path)
+    tools.front.check_outputs([path])
     if path.suffix.lower() not in FIGURE_SUFFIXES:
         raise DataError(f"{path}: a picture's name must end in {', '.join(FIGURE_SUFFIXES)}")
     first, *others = maps.values()
@@ -154,8 +154,7 @@ def write_picture(tools: Tools, maps: Mapping[str, BrightnessMap | OrbitMap], pa
 
 
 def write_map(tools: Tools, found: BrightnessMap, source: Path, path: Path) -> None:
-    if path.exists() and source.exists() and path.samefile(source):
-        raise DataError(f"{path} is the input, which the map would replace")
+    tools.front.check_outputs([path], inputs=[source])
     tools.front.save_map(found, path)
 
 
@@ -164,5 +163,5 @@ def write_data(tools: Tools, source: Path, raw: bool, subtract_flat: bool, path:
 
 
 def write_report(tools: Tools, calibration: Calibration, path: Path) -> None:
-    tools.front.refuse_to_overwrite_run(path)
+    tools.front.check_outputs([path])
     save_report(calibration, path)

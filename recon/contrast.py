@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.background import disc_response, uniform_response
-from recon.earth import EarthDisc, EarthReference
-from recon.fit import fourier_fit
 from recon.focused import ground_position
 from recon.grid import scene_radius
 from recon.kernel import mean_power
@@ -38,14 +36,7 @@ class Contrast:
     ) -> BrightnessMap:
         """The map whose contrast in T′ is ``modified``: pattern divided out, level added back."""
         tb = modified / pattern_gain(self.vis, xi, eta) + self.level
-        found = {**parameters, "level": self.level}
-        if "chi_square" not in found:
-            if "altitude_km" in found:  # The Earth is in ``modified``, but no longer in the data.
-                disc = EarthDisc(found["altitude_km"], found["tilt_deg"])
-                earth = EarthReference(self.vis, disc, found["sky_k"], found["earth_k"])
-                modified = modified - earth.modified(xi, eta)
-            found |= fourier_fit(self.vis, modified, xi, eta, found.get("window", "none"))
-        return assemble_map(self.vis, tb, xi, eta, found)
+        return assemble_map(self.vis, tb, xi, eta, {**parameters, "level": self.level})
 
 
 def remove_level(vis: Visibilities, level: float | None = None) -> Contrast:

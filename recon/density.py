@@ -1,5 +1,7 @@
 """How densely the (u, v) plane is sampled, and the weights that undo it."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import Delaunay, QhullError, Voronoi
@@ -19,9 +21,12 @@ def nominal_spacing(vis: Visibilities) -> float:
     samples = hermitian_samples(vis)
     if len(samples) < 2:
         return 0.5
-    try:
-        corners = samples.points[Delaunay(samples.points).simplices]
-    except QhullError:  # Too few points, or all in one line.
+    corners = None
+    # Rounding lifts a tilted line's points just off it, and their triangles would be slivers.
+    if not vis.direction:
+        with suppress(QhullError):  # Too few points, or all in one line.
+            corners = samples.points[Delaunay(samples.points).simplices]
+    if corners is None:
         return float(np.median(np.diff(np.sort(_along_line(samples)))))
     sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
     # The shortest side runs along an oversampled ring, and the longest is a cell's diagonal.

@@ -1,18 +1,23 @@
 """How well a map explains the data."""
 
 import warnings
+from collections.abc import Callable
 
 import finufft
 import numpy as np
 from numpy.typing import NDArray
 
 from recon.errors import DataWarning
+from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
+from recon.options import ImagingOptions
 from recon.samples import merged_samples
 from recon.visibilities import SAME_BASELINE, Visibilities
 from recon.windows import window_weights
 
 SPARE_VALUES = 20
 """The fewest values, beyond those that a map can fit, from which to measure the noise."""
+MISFIT = "The map does not fit the data"
+_MOST_PIXELS = 1024
 
 
 def real_values(vis: Visibilities) -> int:
@@ -46,9 +51,13 @@ def fourier_fit(
 ) -> dict[str, float]:
     """A T′ map's ``chi_square`` for each value, and its ``relative_residual``.
 
-    The map's far-field transform is set against the windowed data, since the blur is wanted.
+    The map's far-field transform is set against the windowed data, since the blur is wanted. A
+    map with too many fringes across it to transform in little memory has neither figure.
     """
     shown = np.isfinite(modified)
+    fringes = 2 * np.hypot(xi, eta)[shown].max(initial=0) * np.hypot(vis.u, vis.v).max()
+    if (2 * fringes) ** xi.ndim > _MOST_PIXELS**2:
+        return {}
     wanted = vis.values * window_weights(window, np.hypot(vis.u, vis.v))
     residual = wanted.copy()
     if shown.any():
@@ -63,6 +72,24 @@ def fourier_fit(
         sigma = float(np.sqrt(power / spare)) if spare >= SPARE_VALUES else noise_ceiling(vis)
         sigma = fit["estimated_sigma"] = max(sigma, 1e-6 * float(np.abs(vis.values).max())) or 1.0
     return fit | {"chi_square": float(np.sum(np.abs(residual / sigma) ** 2)) / real_values(vis)}
+
+
+def whole_field_fit(
+    vis: Visibilities,
+    modified: NDArray[np.float64],
+    grid: PixelGrid,
+    window: str,
+    render: Callable[[PixelGrid], NDArray[np.float64]],
+) -> dict[str, float]:
+    """The ``fourier_fit`` of a map, which ``render`` makes anew if it is cropped or coarse."""
+    radius = scene_radius(vis)
+    least = nyquist_pixels(vis, radius)
+    if grid.radius != radius or grid.pixels < least:
+        if least ** len(grid.shape) > _MOST_PIXELS**2:
+            return {}
+        grid = map_grid(vis, ImagingOptions())
+        modified = render(grid)
+    return fourier_fit(vis, np.where(grid.inside, modified, np.nan), grid.xi, grid.eta, window)
 
 
 def _transform(
@@ -85,8 +112,8 @@ def warn_of_misfit(chi_square: float, count: int) -> list[str]:
     if chi_square <= 1.5 + 4 * np.sqrt(2 / max(count, 1)):
         return []
     message = (
-        f"The map does not fit the data: chi-square is {chi_square:.3g} a value, where noise "
-        "gives 1. Check sigma, the calibration, the pattern, the background and any bounds."
+        f"{MISFIT}: chi-square is {chi_square:.3g} a value, where noise gives 1. Check sigma, the "
+        "calibration, the pattern, the background and any bounds, or try another method."
     )
     warnings.warn(message, DataWarning, stacklevel=2)
     return [message]

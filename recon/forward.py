@@ -139,7 +139,7 @@ def check_memory(needed_bytes: float, memory_mb: float | None) -> None:
     if needed_bytes > limit_mb * 1e6:
         raise MemoryLimitError(
             f"this needs about {needed_bytes / 1e6:.0f} MB of matrices, over the limit of "
-            f"{limit_mb:g} MB: raise memory_mb, ask for fewer pixels, or use a Fourier method"
+            f"{limit_mb:g} MB: raise memory_mb, or use a Fourier method such as nufft"
         )
 
 

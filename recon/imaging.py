@@ -1,7 +1,10 @@
 """The one way from visibilities to a map."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from recon.background import remove_receiver_term
 from recon.errors import DataError, DataWarning
@@ -9,6 +12,8 @@ from recon.maps import BrightnessMap
 from recon.methods import find_method, method_settings
 from recon.options import ImagingOptions
 from recon.visibilities import Visibilities
+
+_NOTABLE_CHI_SQUARE = 2.0
 
 
 def reconstruct(
@@ -20,24 +25,60 @@ def reconstruct(
     if not vis.used.any():
         raise DataError("there is nothing to image: no sample is left that is not flagged")
     vis = remove_receiver_term(vis.select(vis.used))
-    result = solve(vis, options)
+    result = solve(vis, _with_noted_tilt(options, vis))
     options.report(1, 1)
     method = result.method or method
     if unused := sorted(options.given() - set(method_settings(method))):
         warnings.warn(f"{method} does not use {', '.join(unused)}", DataWarning, stacklevel=2)
-    remarks = list(result.remarks)
-    if result.quantity == "modified":
-        remarks.append("With no antenna pattern given, the map is the modified temperature T′.")
-    if not vis.zero_baseline.any():
-        remarks.append("With no zero baseline, the map lacks its mean.")
-    if vis.background_k is not None and not vis.has_pattern:
-        warnings.warn(
-            "background_k was not used: it needs an antenna pattern", DataWarning, stacklevel=2
-        )
+    for doubt in _doubts(vis, options, result):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     return replace(
         result,
         method=method,
         unit=vis.unit,
         source=vis.source,
-        remarks=tuple(dict.fromkeys(remarks)),
+        remarks=tuple(dict.fromkeys([*result.remarks, *_remarks(vis, result)])),
     )
+
+
+def _with_noted_tilt(options: ImagingOptions, vis: Visibilities) -> ImagingOptions:
+    if options.altitude_km is None or options.tilt_deg is not None or "tilt_deg" not in vis.notes:
+        return options
+    try:
+        return replace(options, tilt_deg=float(str(vis.notes["tilt_deg"]).replace(",", ".")))
+    except ValueError:
+        raise DataError(f"tilt_deg must be a number, not {vis.notes['tilt_deg']!r}") from None
+
+
+def _doubts(vis: Visibilities, options: ImagingOptions, result: BrightnessMap) -> Iterator[str]:
+    """What was given in vain, and what the map cannot show."""
+    if vis.background_k is not None and not vis.has_pattern:
+        yield "background_k was not used: it needs an antenna pattern"
+    if vis.bandwidth_hz and not vis.frequency_hz:
+        yield "bandwidth_hz was not used: it needs frequency_hz"
+    if vis.element_patterns and vis.geometry == "far" and vis.ant1 is not None:
+        present = np.union1d(vis.ant1, vis.ant1 if vis.ant2 is None else vis.ant2)
+        if strays := sorted(set(vis.element_patterns) - set(present.tolist())):
+            yield (
+                f"{len(strays)} of the element patterns, such as {strays[0]}, match no sample in "
+                f"use, whose elements run from {present[0]} to {present[-1]}"
+            )
+    step = np.median(np.hypot(np.diff(result.xi), np.diff(result.eta)))
+    if options.pixels is None and step * np.hypot(vis.u, vis.v).max() > 1:
+        yield "the pixels are wider than the beam, and may miss small sources: narrow fov_deg"
+
+
+def _remarks(vis: Visibilities, result: BrightnessMap) -> Iterator[str]:
+    if result.quantity == "modified":
+        yield "With no antenna pattern given, the map is the modified temperature T′."
+    if not vis.zero_baseline.any():
+        inferred = ", except as the pattern or the background implies it" * vis.has_pattern
+        yield f"With no zero baseline, the map lacks its mean{inferred}."
+    fit = result.parameters
+    if "chi_square" not in fit:
+        yield "The field is too many beams wide for a chi-square to be worked out."
+    elif "relative_residual" in fit and fit["chi_square"] > _NOTABLE_CHI_SQUARE:
+        yield (
+            f"The map leaves {100 * fit['relative_residual']:.2g}% of the data unexplained, "
+            "the method's own approximations included."
+        )

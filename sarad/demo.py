@@ -14,7 +14,8 @@ from recon.figures import save_comparison
 from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
 from sarad.imaging import save_map
-from sarad.runs import refuse_to_overwrite_run, run_visibilities
+from sarad.outputs import check_outputs
+from sarad.runs import run_visibilities
 from simulators.bench.simulated import SimulatedBench
 from simulators.scenes import Scene
 
@@ -27,7 +28,7 @@ def run_demo(
     """Write ``run.h5``, ``map.h5`` and ``map.png`` into the folder."""
     if (folder / "run.h5").exists():
         raise RunFileError(f"{folder / 'run.h5'} exists, and a run is never overwritten")
-    refuse_to_overwrite_run(folder / "map.h5")
+    check_outputs([folder / "map.h5", folder / "map.png"])
     with SimulatedBench(scene, seed=seed) as simulated:
         run = Radiometer(simulated.config).acquire(folder / "run.h5", plan, listener=listener)
     visibilities = run_visibilities(folder / "run.h5")

@@ -12,7 +12,7 @@ from recon.errors import DataError
 from recon.files import is_map_file, read_map, write_visibilities
 from recon.tables import write_table
 from sarad.imaging import load_visibilities, save_map
-from sarad.runs import refuse_to_overwrite_run
+from sarad.outputs import check_outputs
 
 
 def export(
@@ -24,9 +24,7 @@ def export(
     raw: bool = False,
 ) -> None:
     """Write a run's visibilities, or with ``raw`` its readings; or convert a table or a map."""
-    refuse_to_overwrite_run(output)
-    if Path(output).exists() and Path(output).samefile(source):
-        raise DataError(f"{output} is the input, which the export would replace")
+    check_outputs([output], inputs=[source])
     if raw:
         if Path(output).suffix.lower() != ".csv":
             raise DataError(f"{output}: the raw readings go into a .csv file")

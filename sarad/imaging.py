@@ -5,17 +5,32 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from instrument.run.reader import is_run_file
 from recon.element_patterns import read_element_patterns
 from recon.errors import DataError
 from recon.figures import FIGURE_SUFFIXES, save_map_figure
-from recon.files import MAP_SUFFIXES, MatrixOptions, apply_overrides, read_visibilities, write_map
+from recon.files import (
+    MAP_SUFFIXES,
+    MatrixOptions,
+    apply_overrides,
+    read_map,
+    read_visibilities,
+    write_map,
+)
+from recon.grid import map_grid
 from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
 from recon.methods import find_method
 from recon.options import ImagingOptions
 from recon.patterns import ElementPattern
 from recon.visibilities import Visibilities
-from sarad.runs import is_run_file, refuse_to_overwrite_run, run_visibilities
+from sarad.outputs import check_outputs
+from sarad.runs import run_visibilities
+
+_SUFFIXES = (*MAP_SUFFIXES, *FIGURE_SUFFIXES)
 
 
 def load_visibilities(
@@ -60,15 +75,21 @@ def image(
     """Reconstruct a map, and write it to each ``output`` as the data or picture its suffix names.
 
     Other keywords are fields of ``ImagingOptions`` (``window="none"``), or go to
-    ``load_visibilities``.
+    ``load_visibilities``. A bound may also be a map, or its file.
     """
+    paths = [output] if isinstance(output, str | Path) else list(output or ())
+    check_outputs(paths, _SUFFIXES, [source, *settings.values()])
+    bounds = {
+        name: settings.pop(name)
+        for name in ("lower_k", "upper_k")
+        if isinstance(settings.get(name), str | Path | BrightnessMap)
+    }
     own = {field.name for field in fields(ImagingOptions)} & settings.keys()
     options = replace(options or ImagingOptions(), **{name: settings.pop(name) for name in own})
-    paths = [output] if isinstance(output, str | Path) else list(output or ())
     find_method(method)
-    for path in paths:  # Before the work, so that none is lost to a slip in a name.
-        _check_output(Path(path), source)
-    brightness = reconstruct(load_visibilities(source, **settings), method, options)
+    vis = load_visibilities(source, **settings)
+    arrays: dict[str, Any] = {name: _bound(given, vis, options) for name, given in bounds.items()}
+    brightness = reconstruct(vis, method, replace(options, **arrays))
     for path in paths:
         save_map(brightness, path)
     return brightness
@@ -76,18 +97,24 @@ def image(
 
 def save_map(brightness: BrightnessMap, path: str | Path) -> None:
     """Write a map as the data or the picture that the suffix names."""
-    _check_output(Path(path))
+    check_outputs([path], _SUFFIXES)
     (save_map_figure if Path(path).suffix.lower() in FIGURE_SUFFIXES else write_map)(
         brightness, path
     )
 
 
-def _check_output(path: Path, source: str | Path | Visibilities | None = None) -> None:
-    refuse_to_overwrite_run(path)
-    if path.is_dir():
-        raise DataError(f"{path} is a folder; name a file to write")
-    suffixes = (*MAP_SUFFIXES, *FIGURE_SUFFIXES)
-    if path.suffix.lower() not in suffixes:
-        raise DataError(f"{path}: a map's name must end in one of {', '.join(suffixes)}")
-    if isinstance(source, str | Path) and path.exists() and path.samefile(source):
-        raise DataError(f"{path} is the input, which the map would replace")
+def _bound(
+    given: str | Path | BrightnessMap, vis: Visibilities, options: ImagingOptions
+) -> NDArray[np.float64]:
+    """A map's values as a bound, if its pixels are those of the map to be made."""
+    bound = given if isinstance(given, BrightnessMap) else read_map(given)
+    grid = map_grid(vis, replace(options, pixels=len(bound.tb)))
+    if bound.tb.shape != grid.shape or not np.allclose(
+        [bound.xi, bound.eta], [grid.xi, grid.eta], rtol=0, atol=grid.step / 2
+    ):
+        name = "the bound" if isinstance(given, BrightnessMap) else given
+        raise DataError(
+            f"{name} has its pixels elsewhere than this map: a bound must tile ξ and η evenly "
+            f"out to ±{grid.radius:.3g}, as a dusty or smooth map of the same data does"
+        )
+    return bound.tb

@@ -12,15 +12,31 @@ import numpy as np
 from calib.results import Check
 from calib.stored import attached_calibration
 from instrument.run.reader import is_being_written, is_run_file, read_run
+from recon.errors import DataError
 from recon.files import is_map_file, read_map, read_visibilities
+from recon.orbit.files import is_observations, is_orbit_map, read_observations, read_orbit_map
 
 _RECENT_WARNINGS = 5
 
 
 def describe(path: str | Path) -> dict[str, Any]:
-    """A summary of a run, a calibration, a map or a visibility table, ready for JSON."""
+    """A summary of a run, a calibration, a map, a visibility table or an orbit, ready for JSON."""
     if is_run_file(path):
         return _describe_run(Path(path))
+    if is_orbit_map(path):
+        found = read_orbit_map(path)
+        return {"kind": "orbit map", "shape": list(found.parameters.shape), **found.settings}
+    if is_observations(path):
+        seen = read_observations(path)
+        return {
+            "kind": "orbit observations",
+            "flight": seen.describe(),
+            "baselines": len(seen.ant1),
+            "altitude_km": seen.orbit.altitude_km,
+            "source": seen.source,
+        }
+    if Path(path).suffix.lower() == ".toml":
+        raise DataError(f"{path} is a bench configuration, which sarad check examines")
     return _describe_map(Path(path)) if is_map_file(path) else _describe_table(Path(path))
 
 
@@ -121,7 +137,8 @@ def _plain(value: Any) -> str:
     if isinstance(value, Mapping):
         return "; ".join(f"{_plain(key)} = {_plain(inner)}" for key, inner in value.items())
     if isinstance(value, list):
-        shown = ", ".join(map(_plain, value[:8]))
+        sentences = all(isinstance(part, str) and part.endswith(".") for part in value)
+        shown = (" " if sentences else ", ").join(map(_plain, value[:8]))
         return shown + f", … ({len(value)} in all)" * (len(value) > 8)
     if isinstance(value, bool):
         return "yes" if value else "no"

@@ -28,8 +28,8 @@ from recon.orbit.patterns import ElementPatterns
 from recon.orbit.plan import Plan, plan_inversion
 from recon.orbit.settings import Settings
 from recon.tables import read_grid
+from sarad.outputs import check_outputs
 from sarad.parallel import local_cores, parallel_results
-from sarad.runs import refuse_to_overwrite_run
 from simulators.arrays.layouts import Layout, layout
 from simulators.orbit.elements import unequal_patterns
 from simulators.orbit.flight import BANDWIDTH_TIME, Flight, add_noise, drop_snapshots, fly
@@ -158,21 +158,6 @@ def choose_basis(name: str | None, terms: int | None, given: AngleBasis | None) 
     elif name == "smooth" or given is None:
         return smooth_basis(2 if terms is None else terms, given)
     return given if terms is None else given.first(terms)
-
-
-def check_outputs(
-    outputs: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[str | Path | None] = ()
-) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would destroy data."""
-    for index, path in enumerate(outputs):
-        if path.suffix.lower() not in suffixes:
-            raise DataError(f"{path}: the name must end in {', '.join(suffixes)}")
-        if path.is_dir():
-            raise DataError(f"{path} is a folder; name a file to write")
-        others = [Path(other) for other in (*inputs, *outputs[:index]) if other is not None]
-        if any(path.resolve() == other.resolve() for other in others):
-            raise DataError(f"{path} is also an input or another output; choose another name")
-        refuse_to_overwrite_run(path)
 
 
 def save_orbit_map(found: OrbitMap, path: str | Path, incidence_deg: Sequence[float] = ()) -> None:

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from calib.redundant import RedundantGains, solve_gains
-from recon.errors import DataError
 from recon.files import write_visibilities
 from recon.tables import write_table
 from sarad.imaging import load_visibilities
-from sarad.runs import refuse_to_overwrite_run
+from sarad.outputs import check_outputs
 
 
 def calibrate_redundant(
@@ -20,11 +19,7 @@ def calibrate_redundant(
     tolerance: float = 0.01,
 ) -> RedundantGains:
     """Fit each channel's gain, and write the visibilities without it; and the gains, if asked."""
-    paths = [Path(path) for path in (source, output, gains_output) if path is not None]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise DataError("the input, the output and the gains must be different files")
-    for path in paths[1:]:
-        refuse_to_overwrite_run(path)
+    check_outputs([path for path in (output, gains_output) if path is not None], inputs=[source])
     vis = load_visibilities(source)
     found = solve_gains(vis, tolerance)
     notes = {**vis.notes, "calibration": "redundant baselines"}

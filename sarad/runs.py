@@ -1,4 +1,4 @@
-"""Run files as a source of visibilities, and their protection from other outputs."""
+"""Run files as a source of visibilities."""
 
 from pathlib import Path
 
@@ -6,16 +6,8 @@ from calib.reduction import reduce_run
 from calib.results import Calibration
 from calib.stored import load_calibration, warn_if_unsuitable
 from instrument.errors import RunFileError
-from instrument.run.reader import is_run_file, read_run
+from instrument.run.reader import read_run
 from recon.visibilities import Visibilities
-
-__all__ = ["is_run_file", "refuse_to_overwrite_run", "run_visibilities"]
-
-
-def refuse_to_overwrite_run(path: str | Path) -> None:
-    """Raise if writing to ``path`` would destroy recorded data."""
-    if is_run_file(path) or is_run_file(str(path).removesuffix(".journal")):
-        raise RunFileError(f"{path} is a recorded run, which is never overwritten")
 
 
 def run_visibilities(

@@ -60,8 +60,8 @@ def table_fields(table: Table, overridden: Mapping[str, Any]) -> dict[str, Any]:
     notes = {key: value for key, value in table.keys.items() if key not in _RESERVED}
     unset = [key for key in _KEYS if key not in table.keys and _field_name(key) not in overridden]
     for key in notes:
-        if close := closest_name(key, unset):
-            cause = f"the key {key} is not known, and is kept only as a note; did you mean {close}?"
+        if hint := suggestion(key, unset):
+            cause = f"the key {key} is not known, and is kept only as a note{hint}"
             warnings.warn(str(table.key_error(key, cause)), DataWarning, stacklevel=2)
     notes |= from_json(table.path, "notes_json", table.key_text("notes_json"), dict)
     return fields | {"notes": notes, "source": table.keys.get("source") or str(table.path)}
@@ -72,7 +72,10 @@ def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str,
     fields = dict(overridden)
     for key in _KEYS:
         try:
-            if _field_name(key) not in fields and (value := archive.scalar(key)) is not None:
+            # A key may be the field of a structure, such as run.frequency_hz, if of only one.
+            inner = [name for name in archive.variables if name.endswith(f".{key}")]
+            name = inner[0] if len(inner) == 1 and key not in archive.variables else key
+            if _field_name(key) not in fields and (value := archive.scalar(name)) is not None:
                 with naming(archive.path):
                     fields[_field_name(key)] = _field(key, value)
         except DataError as error:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import EarthReference, subtract_earth
 from recon.errors import DataError
+from recon.fit import whole_field_fit
 from recon.fourier import GridTransform
 from recon.grid import PixelGrid, map_grid
 from recon.lattice import find_lattice
@@ -56,11 +57,16 @@ class Imaging:
         if weighting == "natural":
             cells = samples.precision * cells.sum() / samples.precision.sum()
         strengths = samples.values * cells * window_weights(window, samples.length)
-        modified = GridTransform(samples.u, samples.v, self.grid).to_pixels(strengths).real
+
+        def render(grid: PixelGrid) -> NDArray[np.float64]:
+            return GridTransform(samples.u, samples.v, grid).to_pixels(strengths).real
+
+        modified = render(self.grid)
         return self.to_map(
             modified,
             {"window": window, "weighting": weighting, "distinct_samples": len(samples)}
-            | parameters,
+            | parameters
+            | whole_field_fit(self.vis, modified, self.grid, window, render),
         )
 
 

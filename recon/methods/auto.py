@@ -47,7 +47,10 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         return _hand_over("final", reason, vis, options)
     if _fills_lattice(vis):
         return _hand_over("hexfft", "the samples fill a lattice", vis, options)
-    return _hand_over("least-squares", "the samples fill no lattice", vis, options)
+    try:
+        return _hand_over("least-squares", "the samples fill no lattice", vis, options)
+    except MemoryLimitError:
+        return _hand_over("nufft", "a model would not fit in the memory limit", vis, options)
 
 
 def _sharp_or_smooth(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:

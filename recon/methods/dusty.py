@@ -4,11 +4,13 @@ T′(ξ, η) = Σ V W exp(+2πi(uξ + vη)) / ρ, with W the window and ρ the d
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from recon.contrast import remove_level
 from recon.density import nominal_spacing, sample_weights
+from recon.fit import whole_field_fit
 from recon.fourier import GridTransform
-from recon.grid import map_grid
+from recon.grid import PixelGrid, map_grid
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.samples import hermitian_samples
@@ -25,6 +27,11 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     samples = hermitian_samples(contrast.vis)
     weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
     weights *= window_weights(window, samples.length)
-    modified = GridTransform(samples.u, samples.v, grid).to_pixels(weights * samples.values).real
-    modified[~grid.inside] = np.nan
-    return contrast.to_map(modified, grid.xi, grid.eta, {"window": window, "weighting": weighting})
+
+    def render(onto: PixelGrid) -> NDArray[np.float64]:
+        return GridTransform(samples.u, samples.v, onto).to_pixels(weights * samples.values).real
+
+    modified = np.where(grid.inside, render(grid), np.nan)
+    fit = whole_field_fit(contrast.vis, modified, grid, window, render)
+    parameters = {"window": window, "weighting": weighting, **fit}
+    return contrast.to_map(modified, grid.xi, grid.eta, parameters)

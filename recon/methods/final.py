@@ -54,7 +54,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     )
     fit = fourier_fit(contrast.vis, modified, grid.xi, grid.eta, window)
     remarks = []
-    if fit["relative_residual"] > _APPROXIMATION:
+    if fit.get("relative_residual", 0) > _APPROXIMATION:
         remarks = warn_of_misfit(fit["chi_square"], real_values(vis))
     if grid != shown:
         # Dividing by the interpolated support keeps the rim from fading toward the zeros outside.

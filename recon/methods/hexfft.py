@@ -13,6 +13,9 @@ from scipy import fft
 from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import subtract_earth
 from recon.errors import DataError
+from recon.fit import fourier_fit
+from recon.fourier import GridTransform
+from recon.grid import map_grid
 from recon.lattice import Lattice, find_lattice
 from recon.limits import check_pixels
 from recon.maps import BrightnessMap
@@ -48,22 +51,28 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     weights = lattice.cell_area * window_weights(window, samples.length)
     if weighting == "natural":
         weights *= samples.precision / samples.precision.mean()
-    pixels = options.pixels or int(np.clip(fft.next_fast_len(3 * int(indices.max())), 128, 1024))
-    shape = (pixels,) * len(lattice.basis)
-    check_pixels(shape)
-    spectrum = np.zeros(shape, dtype=complex)
-    # Samples that collide on a small grid have the same phase at its pixels, so they just add.
-    np.add.at(spectrum, tuple(indices.T[::-1] % pixels), weights * samples.values)
-    modified = fft.fftshift(fft.ifftn(spectrum, norm="forward").real)
-    xi, eta = _folded_pixels(lattice, pixels, earth.centre if earth else (0.0, 0.0))
-    if options.fov_deg is not None:
-        modified[np.hypot(xi, eta) > np.sin(np.radians(options.fov_deg))] = np.nan
+    strengths, centre = weights * samples.values, earth.centre if earth else (0.0, 0.0)
+    usual = int(np.clip(fft.next_fast_len(3 * int(indices.max())), 128, 1024))
+    radius = np.sin(np.radians(options.fov_deg)) if options.fov_deg else np.inf
+    zoomed = 2 * radius < np.hypot(*lattice.aliases.T).min()
+    pixels = usual if zoomed else options.pixels or usual
+    modified, xi, eta = cell = _one_cell(lattice, indices, strengths, pixels, centre)
+    if pixels < usual:
+        cell = _one_cell(lattice, indices, strengths, usual, centre)
+    fit = fourier_fit(contrast.vis, *cell, window)
+    if zoomed:
+        # The FFT always spans a whole cell, so the same sum is taken on the part to be shown.
+        grid = map_grid(vis, options)
+        modified = GridTransform(samples.u, samples.v, grid).to_pixels(strengths).real
+        xi, eta = grid.xi, grid.eta
+    modified[np.hypot(xi, eta) > radius] = np.nan
     parameters = {
         "window": window,
         "weighting": weighting,
         "lattice": lattice.kind,
         "spacing": lattice.spacing,
         "distinct_samples": len(samples),
+        **fit,
     }
     if earth is None:
         return contrast.to_map(modified, xi, eta, parameters)
@@ -73,6 +82,23 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         alias_free=earth.alias_free(xi, eta, lattice.aliases),
         remarks=earth.remarks,
     )
+
+
+def _one_cell(
+    lattice: Lattice,
+    indices: NDArray[np.int64],
+    strengths: NDArray[np.complex128],
+    pixels: int,
+    centre: tuple[float, float],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """The inverse sum over one period of the map, with each pixel's ξ and η."""
+    shape = (pixels,) * len(lattice.basis)
+    check_pixels(shape)
+    spectrum = np.zeros(shape, dtype=complex)
+    # Samples that collide on a small grid have the same phase at its pixels, so they just add.
+    np.add.at(spectrum, tuple(indices.T[::-1] % pixels), strengths)
+    modified = fft.fftshift(fft.ifftn(spectrum, norm="forward").real)
+    return modified, *_folded_pixels(lattice, pixels, centre)
 
 
 def _folded_pixels(

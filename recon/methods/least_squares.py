@@ -66,7 +66,12 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     data = problem.model.vis
     residual = data.values - problem.model.forward(image)
     chi_square = float(np.sum(np.abs(residual / problem.noise) ** 2)) / real_values(data)
-    remarks = [] if vis.sigma is None else warn_of_misfit(chi_square, real_values(data))
+    if vis.sigma is None:
+        remarks = [
+            f"With no sigma given, chi-square is against errors of {_MODEL_ERROR:.0%} alone."
+        ]
+    else:
+        remarks = warn_of_misfit(chi_square, real_values(data))
     if options.weighting == "density":
         remarks.append("Least squares weights each sample by its precision, not by density.")
 
@@ -140,9 +145,11 @@ def _pose(imaging: Imaging) -> list[_Problem]:
     vis, options = _merged(imaging.vis), imaging.options
     radius = scene_radius(vis)
     pixels = 2 * fft.next_fast_len(max(24, int(0.75 * nyquist_pixels(vis, radius))))
-    grid = PixelGrid(pixels, radius, vis.direction)
     steps = min(options.iterations or _STEPS, 2 * len(vis))
-    check_memory(250 * grid.xi.size + 48 * steps * len(vis), options.memory_mb)
+    check_memory(
+        250 * pixels ** (1 if vis.direction else 2) + 48 * steps * len(vis), options.memory_mb
+    )
+    grid = PixelGrid(pixels, radius, vis.direction)
     model = forward_model(vis, grid, options.memory_mb)
 
     support = grid.inside.astype(float)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from recon.density import nominal_spacing
 from recon.errors import DataError
+from recon.fit import whole_field_fit
 from recon.grid import PixelGrid
 from recon.maps import BrightnessMap
 from recon.methods._scattered import prepare
@@ -52,14 +53,20 @@ def interpolated_map(
             "give the right spacing, or use nufft"
         )
     transfer = _tent_transfer(mesh, spacing, imaging.grid)
-    modified = integrate(linear_patches(samples, mesh, window), imaging.grid) / transfer
+    patches = linear_patches(samples, mesh, window)
+    modified = integrate(patches, imaging.grid) / transfer
+
+    def render(grid: PixelGrid) -> NDArray[np.float64]:
+        return patches.by_quadrature(grid) / _tent_transfer(mesh, spacing, grid)
+
+    fit = whole_field_fit(imaging.vis, modified, imaging.grid, window, render)
     remarks = []
     if isolated := len(samples) - len(np.unique(mesh.triangles)):
         remarks.append(f"{isolated} of {len(samples)} samples are too isolated to be interpolated.")
     if np.isnan(transfer[imaging.grid.inside]).any():
         remarks.append("The map is cut where interpolating between the samples erases the scene.")
     parameters = {"window": window, "spacing": spacing, "triangles": len(mesh.triangles)}
-    return imaging.to_map(modified, parameters, *remarks)
+    return imaging.to_map(modified, parameters | fit, *remarks)
 
 
 def linear_patches(samples: Samples, mesh: Mesh, window: str) -> LinearPatches:

@@ -97,10 +97,18 @@ def read_orbit_map(path: str | Path) -> OrbitMap:
 
 
 def is_orbit_map(path: str | Path) -> bool:
+    return _has_format(path, MAP_FORMAT)
+
+
+def is_observations(path: str | Path) -> bool:
+    return _has_format(path, OBSERVATIONS_FORMAT)
+
+
+def _has_format(path: str | Path, name: str) -> bool:
     if file_kind(path) != "HDF5":
         return False
     with open_archive(path) as file:
-        return bool(file.scalar("format") == MAP_FORMAT)
+        return bool(file.scalar("format") == name)
 
 
 def write_basis(basis: AngleBasis, path: str | Path) -> None:

@@ -9,9 +9,24 @@ from numpy.typing import NDArray
 from recon.errors import DataError, DataWarning
 from recon.limits import check_pixels
 from recon.tables._cells import cell_blocks, filled_cells, numeric_separator
+from recon.tables._names import plain_name
 from recon.tables._numbers import is_number
 from recon.tables._sheet import Sheet
 from recon.tables._text import MOST_TITLES, Text, read_text
+
+_COORDINATES = (
+    "x",
+    "y",
+    "xi",
+    "eta",
+    "lat",
+    "lon",
+    "latitude",
+    "longitude",
+    "row",
+    "col",
+    "column",
+)
 
 
 class Grid(Sheet):
@@ -44,6 +59,12 @@ def read_grid(path: str | Path, *, allow_empty: bool = False) -> Grid:
         if len(cells) == 1 and len(filled_cells(rows[-1], numeric_separator(rows[-1]) or " ")) > 1:
             continue  # A title that is a number, such as a year.
         above = filled_cells(rows[first - 1], separator) if first else []
+        if len(above) == len(cells) and sum(map(_is_coordinate, above)) == 2:
+            raise text.error(
+                text.lines[first - 1],
+                "this is a list of points, but a grid is needed: a row of values for each row "
+                "of pixels, with no coordinates",
+            )
         # A first row with faulty cells must be refused, not dropped as a title.
         faulty = len(above) == len(cells) and any(map(is_number, above))
         text.drop_titles(first - faulty)
@@ -52,3 +73,7 @@ def read_grid(path: str | Path, *, allow_empty: bool = False) -> Grid:
             warnings.warn(f"{path}, line {text.lines[0]}: {message}", DataWarning, stacklevel=2)
         return Grid(text, separator, allow_empty)
     raise DataError(f"{path} holds no grid of numbers")
+
+
+def _is_coordinate(title: str) -> bool:
+    return plain_name(title).partition("_")[0] in _COORDINATES

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from recon.errors import DataError
 from recon.tables._cells import SEPARATORS, filled_cells, numeric_separator, split_row
-from recon.tables._names import closest_name, plain_name, quoted
+from recon.tables._names import closest_name, conversion_advice, plain_name, quoted
 from recon.tables._numbers import is_number
 from recon.tables._text import MOST_TITLES, Text
 
@@ -54,6 +54,7 @@ def take_header(
     absent = [spelling for spelling, name in spellings.items() if name not in places]
     hints = [
         f"did you mean {spellings[close]} for {quoted(title)}?"
+        + conversion_advice(plain_name(title), spellings[close])
         for title in titles[:200]
         if plain_name(title) not in spellings
         and (close := closest_name(plain_name(title), absent)) is not None

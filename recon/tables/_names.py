@@ -30,6 +30,7 @@ _UNITS = {
     "wavelengths": "lambda",
     "wl": "lambda",
 }
+_UNIT = re.compile(r"[uμmck]?m|[mk](k|v|lambda)|[kmg]hz|m?rad|deg|dbi?|in(ch)?|ft|c|m?jy")
 
 
 def plain_name(name: str) -> str:
@@ -53,7 +54,14 @@ def closest_name(name: str, known: Iterable[str]) -> str | None:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: a question, or nothing."""
     close = closest_name(name, known)
-    return f"; did you mean {close}?" if close else ""
+    return f"; did you mean {close}?{conversion_advice(name, close)}" if close else ""
+
+
+def conversion_advice(name: str, meant: str) -> str:
+    """A caution for a name in another unit, whose values a new name alone would falsify."""
+    _, _, unit = name.rpartition("_")
+    other = unit != name and _UNIT.fullmatch(unit) and not meant.endswith(f"_{unit}")
+    return f" If so, convert the values from {unit} too." if other else ""
 
 
 def quoted(text: str) -> str:

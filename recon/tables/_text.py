@@ -19,6 +19,9 @@ _NOT_A_ROW_START = frozenset(_PADDING + '#%"`')
 _KEY = re.compile(
     r"(?P<key>[^\W\d][\w.\-]*(?: [\w.\-()\[\]]+){0,3})[\s,;]*(?P<sign>[=:])[\s,;]*(?P<value>.*)"
 )
+_KEY_IN_CELLS = re.compile(
+    r"(?P<key>[^\W\d]\w*) *(?P<sign>[,;\t]) *(?P<value>[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?)"
+)
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"((?:[^"]|"")*)"(?=[,;\t]|$)')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
 
@@ -39,8 +42,8 @@ class Text:
         return DataError(f"{self.path}, line {line}: {cause}")
 
     def take_key(self, line: int, text: str) -> bool:
-        """Record a line if it reads ``key = value`` or ``key: value``."""
-        match = _KEY.fullmatch(text.strip(_PADDING))
+        """Record a line if it reads ``key = value`` or ``key: value``, or is a key and a number."""
+        match = _KEY.fullmatch(text := text.strip(_PADDING)) or _KEY_IN_CELLS.fullmatch(text)
         if match is None or (match["sign"] == ":" and " " in match["key"]):
             return False
         values = self.keys.setdefault(match["key"].lower(), {})

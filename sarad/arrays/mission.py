@@ -53,12 +53,12 @@ def array_mission(
     altitude_km: float = 755.0,
     tilt_deg: float = 0.0,
     sky_k: float = 3.0,
-    scene: str | Path = "coasts",
+    scene: str | Path = "coast",
     pixel_km: float | None = None,
 ) -> Mission:
     """A mission from the values of the command line.
 
-    ``array`` is a layout's name or a file of positions. ``scene`` is ``coasts``, ``ocean`` or a
+    ``array`` is a layout's name or a file of positions. ``scene`` is ``coast``, ``ocean`` or a
     grid in kelvin, whose cells are ``pixel_km`` wide: by default, so that it spans two altitudes.
     """
     if isinstance(array, Layout):
@@ -77,12 +77,12 @@ def array_mission(
 
 
 def _scene(name: str | Path, pixel_km: float | None, view: View, sky_k: float) -> EarthScene | None:
-    if name in ("coasts", "ocean"):
+    if name in ("coast", "ocean"):
         if pixel_km is not None:
             raise DataError("pixel_km is for a scene from a file")
-        return None if name == "coasts" else EarthScene(np.full((1, 1), _SEA_K), 1.0, view, sky_k)
+        return None if name == "coast" else EarthScene(np.full((1, 1), _SEA_K), 1.0, view, sky_k)
     if not Path(name).exists():
-        raise DataError(f"no scene {str(name)!r}: give coasts, ocean or a grid in kelvin")
+        raise DataError(f"no scene {str(name)!r}: give coast, ocean or a grid in kelvin")
     grid = read_grid(name)
     sizes_km = (
         pixel_km,

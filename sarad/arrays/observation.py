@@ -12,7 +12,7 @@ from recon.samples import hermitian_samples
 from recon.tables import write_table
 from sarad.arrays.mission import Mission
 from sarad.arrays.performance import alias_free_fields, beam, design_lattice, swath_km
-from sarad.runs import refuse_to_overwrite_run
+from sarad.outputs import check_outputs
 from simulators.arrays.errors import Errors
 from simulators.arrays.snapshot import Snapshot
 
@@ -46,8 +46,7 @@ def observe_array(
     from sarad.arrays.plots import array_figure  # Studies have no need of matplotlib.
 
     paths = [Path(folder, name) for name in OUTPUT_FILES]
-    for path in paths:
-        refuse_to_overwrite_run(path)
+    check_outputs(paths)
     shot = mission.snapshot(errors, seed)
     vis, array = shot.visibilities, shot.layout
     if not (vis.used & ~vis.zero_baseline).any():

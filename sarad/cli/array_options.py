@@ -39,7 +39,7 @@ PatternFile = Annotated[Path | None, _option("FILE", "An element's gain against 
 Altitude = Annotated[float | None, _option("KM", "[default: 755]")]
 Tilt = Annotated[float | None, _option("DEG", "Moves the nadir towards +eta.  [default: 0]")]
 Sky = Annotated[float | None, _option("K", "[default: 3]")]
-Scene = Annotated[str | None, _option("NAME|FILE", "coasts (default), ocean, or a grid in kelvin.")]
+Scene = Annotated[str | None, _option("NAME|FILE", "coast (default), ocean, or a grid in kelvin.")]
 PixelSize = Annotated[float | None, _option("KM", "The size of that grid's cells.")]
 
 Noise = Annotated[float | None, _option("K", "Noise on each of re and im.")]

@@ -77,13 +77,14 @@ def observe_orbit(
     from recon.orbit.plan import map_rows_km
     from recon.patterns import GaussianPattern
     from sarad import orbit
+    from sarad.outputs import check_outputs
     from simulators.arrays.layouts import layout
     from simulators.orbit.scenes import resample
 
     inputs = [array, scene, pattern, element_patterns]
-    orbit.check_outputs([output], HDF5_SUFFIXES, inputs)
+    check_outputs([output], HDF5_SUFFIXES, inputs)
     if truth is not None:
-        orbit.check_outputs([truth], HDF5_SUFFIXES + FIGURE_SUFFIXES, [*inputs, output])
+        check_outputs([output, truth], HDF5_SUFFIXES + FIGURE_SUFFIXES, inputs)
     if [beamwidth_deg, pattern, element_patterns].count(None) < 2:
         raise DataError("give only one of --beamwidth-deg, --pattern and --element-patterns")
     elements, patterns = layout(array, spacing, frequency_hz), None

@@ -1,6 +1,6 @@
 """Monte Carlo studies: how a map's error grows with one error of the instrument."""
 
-from sarad.studies.report import check_outputs, describe_study, save_study
+from sarad.studies.report import describe_study, save_study, study_files
 from sarad.studies.subjects import ArraySubject, BenchSubject, study_subject
 from sarad.studies.sweep import Study, parse_values, run_study
 
@@ -8,10 +8,10 @@ __all__ = [
     "ArraySubject",
     "BenchSubject",
     "Study",
-    "check_outputs",
     "describe_study",
     "parse_values",
     "run_study",
     "save_study",
+    "study_files",
     "study_subject",
 ]

@@ -1,14 +1,15 @@
 """A study's results as text, a table and a plot."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from recon.atomic import replacing
-from recon.errors import DataError
 from recon.tables import write_table
-from sarad.runs import refuse_to_overwrite_run
+from sarad.outputs import check_outputs
 from sarad.studies.sweep import Study
 
 if TYPE_CHECKING:
@@ -17,23 +18,16 @@ if TYPE_CHECKING:
 _MOST_LEGEND_LINES = 12
 
 
-def check_outputs(path: str | Path, limit_k: float | None = None) -> tuple[Path, Path]:
+def study_files(path: str | Path, inputs: Iterable[object] = ()) -> tuple[Path, Path]:
     """The table's and the plot's paths. Call it before the trials, so that none is wasted."""
-    if limit_k is not None and not 0 < limit_k < np.inf:
-        raise DataError(f"limit_k must be above zero, not {limit_k}")
-    if Path(path).suffix.lower() != ".csv":
-        raise DataError(f"{path}: a study's table must have a name that ends in .csv")
-    paths = Path(path), Path(path).with_suffix(".png")
-    for output in paths:
-        refuse_to_overwrite_run(output)
-        if output.is_dir():
-            raise DataError(f"{output} is a folder; name a file to write")
-    return paths
+    check_outputs([path], [".csv"], inputs)
+    check_outputs([plot := Path(path).with_suffix(".png")], inputs=inputs)
+    return Path(path), plot
 
 
 def save_study(study: Study, path: str | Path) -> tuple[Path, Path]:
     """Write one row for each value, method, radius and seed, and the plot beside it."""
-    table, plot = check_outputs(path)
+    table, plot = study_files(path)
     value, method, radius, seed = np.indices(study.rms_k.shape).reshape(4, -1)
     fixed = {name: size for name, size in vars(study.errors).items() if size}
     write_table(
@@ -53,7 +47,9 @@ def save_study(study: Study, path: str | Path) -> tuple[Path, Path]:
     return table, plot
 
 
-def describe_study(study: Study, limit_k: float | None = None) -> str:
+def describe_study(
+    study: Study, limit_k: float | None = None, change_limit_k: float | None = None
+) -> str:
     """The mean errors, and how large the swept error may grow before they pass a limit."""
     first = max(len(name) for name in (*study.methods, "method")) + 2
     second = max(len(study.parameter), 8)
@@ -67,20 +63,37 @@ def describe_study(study: Study, limit_k: float | None = None) -> str:
         return "none" if np.isnan(value) else f">{study.values[-1]:.3g}"
 
     radii = [f"{radius:g}°" for radius in study.radii_deg]
-    lines = [
-        f"{study.subject}: RMS error in K by field radius, mean of {len(study.seeds)} seeds",
-        line("method", study.parameter, radii),
-    ]
-    for method, means in zip(study.methods, study.rms_k.mean(-1).swapaxes(0, 1), strict=True):
-        for value, row in zip(study.values, means, strict=True):
-            cells = [f"{rms:.2f}" if np.isfinite(rms) else "-" for rms in row]
-            lines.append(line(method, f"{value:g}", cells))
-    limit = f"{limit_k:g} K" if limit_k else f"10% above its size at {study.values[0]:g}"
-    lines += ["", f"The most {study.parameter} that keeps the error within {limit}"]
-    lines.append(line("method", "", radii))
-    for method, row in zip(study.methods, study.tolerated(limit_k), strict=True):
-        lines.append(line(method, "", [bound(value) for value in row]))
-    return "\n".join(lines)
+
+    def means(title: str, scores_k: NDArray[np.float64]) -> str:
+        lines = [title, line("method", study.parameter, radii)]
+        for method, rows in zip(study.methods, scores_k.mean(-1).swapaxes(0, 1), strict=True):
+            for value, row in zip(study.values, rows, strict=True):
+                cells = [f"{rms:.2f}" if np.isfinite(rms) else "-" for rms in row]
+                lines.append(line(method, f"{value:g}", cells))
+        return "\n".join(lines)
+
+    def verdict(limit: str, most: NDArray[np.float64]) -> str:
+        lines = [f"The most {study.parameter} that keeps {limit}", line("method", "", radii)]
+        for method, row in zip(study.methods, most, strict=True):
+            lines.append(line(method, "", [bound(value) for value in row]))
+        return "\n".join(lines)
+
+    title = f"{study.subject}: RMS error in K by field radius, mean of {_seeds(study)}"
+    parts = [means(title, study.rms_k)]
+    if np.isfinite(study.change_k).any():
+        title = f"RMS change in K from {study.parameter} = 0, which leaves out the beam's blur"
+        parts.append(means(title, study.change_k))
+    if limit_k or not change_limit_k:
+        limit = f"{limit_k:g} K" if limit_k else f"10% above its size at {study.values[0]:g}"
+        parts.append(verdict(f"the error within {limit}", study.tolerated(limit_k)))
+    if change_limit_k:
+        most = study.tolerated(change_limit_k, change=True)
+        parts.append(verdict(f"the change within {change_limit_k:g} K", most))
+    return "\n\n".join(parts)
+
+
+def _seeds(study: Study) -> str:
+    return f"{len(study.seeds)} seed" + "s" * (len(study.seeds) != 1)
 
 
 def study_figure(study: Study) -> "Figure":
@@ -90,9 +103,7 @@ def study_figure(study: Study) -> "Figure":
 
     count = len(study.methods)
     figure = Figure(figsize=(max(7, 3.4 * count + 1.5), 7), layout="constrained")
-    figure.suptitle(
-        f"{study.subject}: mean and spread of {len(study.seeds)} seeds", parse_math=False
-    )
+    figure.suptitle(f"{study.subject}: mean and spread of {_seeds(study)}", parse_math=False)
     rows = figure.subplots(2, count, sharex=True, sharey="row", squeeze=False)
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(study.values)))
     for panels, scores in zip(rows, (study.rms_k, study.change_k), strict=True):

@@ -43,13 +43,14 @@ class Study:
     change_k: _Real
     """RMS difference from the same method's map with the swept error at zero."""
 
-    def tolerated(self, limit_k: float | None = None) -> _Real:
+    def tolerated(self, limit_k: float | None = None, *, change: bool = False) -> _Real:
         """[method, radius]: the value at which the mean error first passes a limit.
 
         The limit is 10% above the error at the first value unless given. It is infinite if no
-        value passes the limit, and NaN if the first already does.
+        value passes the limit, and NaN if the first already does. With ``change``, the limit
+        is on ``change_k``.
         """
-        mean = self.rms_k.mean(axis=-1)
+        mean = (self.change_k if change else self.rms_k).mean(axis=-1)
         limits = _GROWTH * mean[0] if limit_k is None else np.full(mean.shape[1:], limit_k)
         found = np.full(mean.shape[1:], np.inf)
         for index in np.ndindex(found.shape):

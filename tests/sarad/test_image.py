@@ -138,3 +138,9 @@ def test_a_comparison_takes_any_title_but_only_one_quantity(tmp_path):
         assert picture.width > 2 * picture.height
     with pytest.raises(DataError, match="one quantity"):
         save_comparison({"a": plain, "b": replace(plain, unit="arbitrary")}, tmp_path / "c.png")
+
+
+def test_a_bound_map_must_lie_on_the_maps_own_pixels(table):
+    for elsewhere in (image(table, "dusty", fov_deg=15), image(table, "hexfft")):
+        with pytest.raises(DataError, match="pixels elsewhere"):
+            image(table, "smooth", lower_k=elsewhere)

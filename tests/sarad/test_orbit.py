@@ -1,11 +1,12 @@
 import json
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 
 from recon.orbit import plan
-from recon.orbit.files import read_basis, read_observations, read_orbit_map
+from recon.orbit.files import read_basis, read_observations, read_orbit_map, write_observations
 from recon.orbit.settings import Settings
 from recon.tables import write_table
 from sarad.cli import run
@@ -105,7 +106,7 @@ def test_a_fitted_basis_serves_the_inversion(cli, flown, tmp_path):
     ("arguments", "cause"),
     [
         ("orbit seen.h5", "with -o"),
-        ("orbit seen.h5 -o seen.h5", "also an input"),
+        ("orbit seen.h5 -o seen.h5", "is an input"),
         ("orbit seen.h5 -o out.txt", "must end in"),
         ("orbit seen.h5 -o out.h5 --memory-gb 0.01", "needs at least"),
         ("orbit seen.h5 -o out.h5 --incidence-deg 91", "0° to 90°"),
@@ -129,3 +130,15 @@ def test_refusals_are_one_line_and_write_nothing(cli, flown, monkeypatch, argume
     status, _, err = cli(*arguments.split())
     assert status != 0 and cause in err and len(err.splitlines()) == 1
     assert not list(flown.glob("out.*"))
+
+
+def test_the_other_sign_convention_and_info(cli, flown, tmp_path):
+    seen = read_observations(flown / "seen.h5")
+    write_observations(replace(seen, visibilities=seen.visibilities.conj()), tmp_path / "o.h5")
+    for source, *flags in ([flown / "seen.h5"], [tmp_path / "o.h5", "--flip-sign"]):
+        assert cli("orbit", source, "-o", tmp_path / f"{len(flags)}.h5", *flags)[0] == 0
+    plain, flipped = (read_orbit_map(tmp_path / f"{n}.h5").parameters for n in (0, 1))
+    np.testing.assert_allclose(flipped, plain)
+    assert "60 snapshots" in cli("info", flown / "seen.h5")[1]
+    assert "kind: orbit map" in cli("info", tmp_path / "0.h5")[1]
+    assert "--weight needs" in cli("orbit", tmp_path / "0.h5", "-o", "x.png", "--weight", 5)[2]

@@ -113,3 +113,13 @@ def test_a_bad_study_is_refused_in_one_line(cli, tmp_path, monkeypatch, argument
     assert status != 0
     assert (err.count("\n"), list(tmp_path.iterdir())) == (1, [])
     assert cause in err
+
+
+def test_a_limit_on_the_change_finds_the_noise_that_causes_it(cli, tmp_path):
+    arguments = ("study", *SMALL, "--radii-deg", 20, "--workers", 1, "-o", tmp_path / "s.csv")
+    assert "sweeps one error" in cli(*arguments, "--vary", "gain=0,1")[2]
+    assert cli(*arguments)[0] == 0
+    # The map is linear in the noise, so 0.75 K of it makes the mean of the two changes.
+    limit_k = read_table(tmp_path / "s.csv", {"change_k": ()}).numbers("change_k").mean()
+    out = cli(*arguments, "--change-limit-k", limit_k)[1]
+    assert out.split("keeps the change within")[1].splitlines()[2].split() == ["auto", "0.75"]

@@ -53,7 +53,7 @@ def calibrate(
     from calib.radiometer import Radiometer
     from instrument.errors import CalibrationError
     from sarad.info import checks_text
-    from sarad.runs import refuse_to_overwrite_run
+    from sarad.outputs import check_outputs
 
     bench = Radiometer(config)
     procedures = [name for entry in only or () for name in entry.split(",")] or PROCEDURES
@@ -64,7 +64,7 @@ def calibrate(
         print(f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}).")
         return
     report = report or output.with_suffix(".pdf")
-    refuse_to_overwrite_run(report)
+    check_outputs([report])
     with bench_progress("calibrating") as listener:
         calibration = bench.calibrate(
             output,

@@ -35,7 +35,7 @@ def gui(
 
 def front_door() -> "FrontDoor":
     from gui.front_door import FrontDoor
-    from sarad import exporting, failures, imaging, info, replaying, runs
+    from sarad import exporting, failures, imaging, info, outputs, replaying
     from sarad.cli.output import duration_text
 
     return FrontDoor(
@@ -46,6 +46,6 @@ def front_door() -> "FrontDoor":
         describe=info.describe,
         description_text=info.description_text,
         describe_failure=failures.describe_failure,
-        refuse_to_overwrite_run=runs.refuse_to_overwrite_run,
+        check_outputs=outputs.check_outputs,
         duration_text=duration_text,
     )

@@ -10,7 +10,6 @@ from sarad.cli.output import progress_bar
 
 if TYPE_CHECKING:
     from recon.maps import BrightnessMap
-    from recon.options import Bound
 
 _TABLE_KEYS = (
     "geometry",
@@ -130,14 +129,12 @@ def image(
     from dataclasses import fields
 
     from recon.files import MatrixOptions
+    from recon.fit import MISFIT
     from recon.options import ImagingOptions
     from sarad import imaging
 
     # The flags are named as the fields that they set.
-    flags: dict[str, Any] = context.params | {
-        "lower_k": _bound(lower_k),
-        "upper_k": _bound(upper_k),
-    }
+    flags: dict[str, Any] = context.params | {"lower_k": None, "upper_k": None}
     with progress_bar(method) as flags["progress"]:
         brightness = imaging.image(
             source,
@@ -147,18 +144,20 @@ def image(
             matrix=MatrixOptions(
                 matrix_name, positions_name, positions_in_metres, flip_sign, drop_diagonal
             ),
+            lower_k=_bound(lower_k),
+            upper_k=_bound(upper_k),
             calibration=calibration,
             subtract_flat=subtract_flat,
             element_patterns=element_patterns,
             **{key: flags[key] for key in _TABLE_KEYS},
         )
-    print(_summary(brightness), *brightness.remarks, sep="\n")
+    unsaid = [remark for remark in brightness.remarks if not remark.startswith(MISFIT)]
+    print(_summary(brightness), *unsaid, sep="\n")
     print("Wrote", ", ".join(map(str, output)))
 
 
-def _bound(text: str | None) -> "Bound | None":
+def _bound(text: str | None) -> float | Path | None:
     from recon.errors import DataError
-    from recon.files import read_map
 
     if text is None:
         return None
@@ -167,7 +166,7 @@ def _bound(text: str | None) -> "Bound | None":
     except ValueError:
         if not Path(text).exists():
             raise DataError(f"a bound is a number or a map file, and {text!r} is neither") from None
-    return read_map(text).tb
+    return Path(text)
 
 
 def _summary(brightness: "BrightnessMap") -> str:

@@ -53,11 +53,13 @@ def observe_array(
     """
     from sarad import arrays
     from sarad.arrays.observation import OUTPUT_FILES
+    from sarad.outputs import check_outputs
 
+    files = [str(output / name) for name in OUTPUT_FILES]
+    check_outputs(files, inputs=[array, scene, pattern])
     mission = arrays.array_mission(array, **options.mission_settings(context.params))
     errors = options.given_errors(context.params)
     figures = arrays.observe_array(mission, output, errors, seed, pixels)
-    files = [str(output / name) for name in OUTPUT_FILES]
     if as_json:
         print(json.dumps({**figures, "files": files}, indent=2))
         return

@@ -10,12 +10,18 @@ from typer import Option
 
 from sarad.cli.output import progress_bar
 
+_SOLVING = (
+    *("basis", "terms", "penalty", "weight", "splines", "half_width_km", "pixel_km"),
+    *("element_patterns", "flip_sign", "iterations"),
+)
+
 
 def register(app: typer.Typer) -> None:
     app.command()(orbit)
 
 
 def orbit(
+    context: typer.Context,
     source: Annotated[
         Path,
         typer.Argument(
@@ -62,6 +68,9 @@ def orbit(
     element_patterns: Annotated[
         Path | None, Option(metavar="FILE", help="A pattern for each element, not the input's.")
     ] = None,
+    flip_sign: Annotated[
+        bool, Option("--flip-sign", help="The input has exp(+2πi(uξ + vη)).")
+    ] = False,
     iterations: Annotated[
         int, Option(metavar="N", help="The most steps to take for ends and gaps.")
     ] = 300,
@@ -103,6 +112,7 @@ def orbit(
     from recon.orbit.settings import Settings
     from recon.tables.kinds import file_kind
     from sarad import orbit as orbits
+    from sarad.outputs import check_outputs
 
     outputs = list(output or ())
     if fit_basis:
@@ -114,13 +124,18 @@ def orbit(
         raise DataError("name a file to write, with -o")
     if outputs and not any(path.suffix.lower() in FIGURE_SUFFIXES for path in outputs):
         outputs.append(outputs[0].parent / f"{outputs[0].stem}.png")
-    orbits.check_outputs(outputs, HDF5_SUFFIXES + FIGURE_SUFFIXES, [source])
+    check_outputs(outputs, HDF5_SUFFIXES + FIGURE_SUFFIXES, [source, basis, element_patterns])
     angles = [check_incidence(angle) for angle in incidence_deg or ()]
 
     if is_orbit_map(source):
+        if solving := [name for name in _SOLVING if _given(context, name)]:
+            flag = "--" + solving[0].replace("_", "-")
+            raise DataError(f"{source} is solved already; {flag} needs the observations")
         found = read_orbit_map(source)
     else:
         observations = read_observations(source)
+        if flip_sign:
+            observations = replace(observations, visibilities=observations.visibilities.conj())
         if element_patterns is not None:
             patterns = orbits.read_patterns_by_element(
                 element_patterns, len(observations.positions)
@@ -164,7 +179,12 @@ def orbit(
             f"residual {facts['residual_k']:.3g} K{steps}"
         )
     if not dry_run:
-        print("wrote", ", ".join(map(str, outputs)))
+        print("Wrote", ", ".join(map(str, outputs)))
+
+
+def _given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
 
 
 def _fit_basis(
@@ -182,7 +202,7 @@ def _fit_basis(
     from recon.orbit.curves import read_curves
     from recon.orbit.figures import basis_figure, save_figure
     from recon.orbit.files import write_basis
-    from sarad.orbit import check_outputs
+    from sarad.outputs import check_outputs
 
     if kind not in ("pca", "smooth"):
         raise DataError(f"with --fit-basis, --basis is pca or smooth, not {kind!r}")

@@ -47,12 +47,12 @@ def simulator(
     """Serve the simulated bench on loopback ports, until Ctrl-C."""
     from instrument.config_file import config_text
     from recon.atomic import replacing
-    from sarad.runs import refuse_to_overwrite_run
+    from sarad.outputs import check_outputs
     from simulators.bench.simulated import SimulatedBench
     from simulators.scenes import load_scene
 
     _refuse_to_overwrite_real_config(config_out)
-    refuse_to_overwrite_run(config_out)
+    check_outputs([config_out], inputs=[scene])
     bench = SimulatedBench(
         load_scene(scene, scene_width_m),
         seed=seed,

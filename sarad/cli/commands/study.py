@@ -1,5 +1,6 @@
 """``sarad study``: sweep one error over seeds and methods."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +21,7 @@ def study(
         typer.Argument(metavar="INSTRUMENT", help=f"bench, bench:economical, {options.LAYOUTS}."),
     ],
     vary: Annotated[
-        str,
+        list[str],
         typer.Option(
             metavar="ERROR=VALUES",
             help="An error option's name and its values: shift=0,0.1,0.3 or noise-k=0:1:5 "
@@ -50,6 +51,10 @@ def study(
         typer.Option(
             metavar="K", help="The RMS error that can be borne.  [default: 10% above the first]"
         ),
+    ] = None,
+    change_limit_k: Annotated[
+        float | None,
+        typer.Option(metavar="K", help="The RMS change that the swept error may make in a map."),
     ] = None,
     window: Annotated[str | None, typer.Option(help="In place of each method's own.")] = None,
     subtract_earth: Annotated[
@@ -87,12 +92,19 @@ def study(
     """
     from sarad import studies
 
-    parameter, equals, values = vary.partition("=")
+    if len(vary) > 1:
+        raise typer.BadParameter(
+            "a study sweeps one error; fix the others with their own options", param_hint="--vary"
+        )
+    for flag, limit in (("--limit-k", limit_k), ("--change-limit-k", change_limit_k)):
+        if limit is not None and not 0 < limit < math.inf:
+            raise typer.BadParameter(f"it must be above zero, not {limit}", param_hint=flag)
+    parameter, equals, values = vary[0].partition("=")
     if not equals:
         raise typer.BadParameter(
             "give it as ERROR=VALUES, such as shift=0,0.3", param_hint="--vary"
         )
-    studies.check_outputs(output, limit_k)
+    studies.study_files(output, [instrument, scene, pattern])
     settings = options.mission_settings(context.params)
     with progress_bar("study") as progress:
         result = studies.run_study(
@@ -109,5 +121,5 @@ def study(
             progress=progress,
         )
     files = studies.save_study(result, output)
-    print(studies.describe_study(result, limit_k))
+    print(studies.describe_study(result, limit_k, change_limit_k))
     print("\nWrote", ", ".join(map(str, files)))

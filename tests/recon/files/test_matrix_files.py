@@ -159,3 +159,8 @@ def test_smos_matrix_gives_the_tables_map(smos, method):
     np.testing.assert_allclose([imported.xi, imported.eta], [table.xi, table.eta], atol=1e-7)
     # The table keeps nine digits.
     np.testing.assert_allclose(imported.tb, table.tb, atol=1e-4)
+
+
+def test_a_structs_field_gives_a_key(tmp_path):
+    savemat(tmp_path / "s.mat", {"run": {"R": MATRIX, "pos": POSITIONS, "frequency_hz": 1.4e9}})
+    assert read_visibilities(tmp_path / "s.mat").frequency_hz == 1.4e9

@@ -240,3 +240,19 @@ def test_faulty_grids(save, text, message):
 def test_the_measured_scene(data_dir):
     path = data_dir / "scenes" / "ssmis-coast.csv"
     assert np.array_equal(read_grid(path).values, np.loadtxt(path, delimiter=","))
+
+
+@pytest.mark.parametrize(("title", "unit"), [("x (mm)", "mm"), ("x_cm", "cm"), ("re [mK]", "mk")])
+def test_a_hint_does_not_invite_a_wrong_scale(save, title, unit):
+    with pytest.raises(DataError, match=f"convert the values from {unit} too"):
+        read_table(save(f"u,{title}\n1,2\n"), COLUMNS, required=("x_m", "re"))
+
+
+@pytest.mark.parametrize("line", ["# spacing,0.5,,", "# spacing;0.5", "% spacing\t5e-1\t"])
+def test_a_key_and_its_number_in_two_cells(save, line):
+    assert read_table(save(f"{line}\nu,v\n1,2\n"), COLUMNS).key_number("spacing") == 0.5
+
+
+def test_a_list_of_points_is_no_grid(save):
+    with pytest.raises(DataError, match="line 1: this is a list of points"):
+        read_grid(save("X (m),Y (m),tb\n0,0,100\n0,1,200\n"))
