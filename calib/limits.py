@@ -57,7 +57,8 @@ def _rows(found: Calibration, limits: Limits) -> Iterator[tuple[str, str, str, b
         enough = interval_s >= limits.min_recalibration_s
         yield (
             "recalibration interval",
-            f"{'at least ' * bound}{interval_s:.0f} s",
+            f"{'at least ' * bound}{interval_s:.0f} s"
+            + "; too short a series to judge" * (bound and not enough),
             f"≥ {limits.min_recalibration_s:g} s",
             # Too short a measurement shows neither that it passes nor that it fails.
             None if bound and not enough else enough,

@@ -1,7 +1,8 @@
 """The bench with its procedures: what scripts, commands and the window all work through."""
 
+import warnings
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +18,17 @@ from instrument.bench import Bench
 from instrument.config import BenchConfig
 from instrument.config_file import read_config
 from instrument.control import Control
-from instrument.errors import BenchError, ConfigError, PlanError, RunFileError
+from instrument.errors import (
+    AbortedError,
+    BenchError,
+    BenchWarning,
+    ConfigError,
+    PlanError,
+    RunFileError,
+)
 from instrument.events import Listener
 from instrument.geometry import Pose
+from instrument.prompts import load_request
 from instrument.roles import Operator
 from instrument.run.journal import Attachment
 from instrument.run.reader import read_run
@@ -104,16 +113,16 @@ class Radiometer(Bench):
             if resume:
                 run = self._resumable(output, plan, calibration)
                 if not run.complete:
-                    self._stay_connected(stack)
+                    self._stay_connected(stack, run.plan)
                     if changes := changed_devices(self.identities, run.identities):
                         raise RunFileError(f"cannot resume {output}: {changes[0]}")
                 run = writer.reopen()
             else:
-                writer.require_new()
+                writer.require_new(", or resume an unfinished scan with --resume")
                 stored = load_calibration(calibration) if calibration else None
                 attachments = {"calibration": stored.model_dump_json()} if stored else {}
                 whole = self.dry_run(plan, calibration=stored).plan
-                self._stay_connected(stack)
+                self._stay_connected(stack, whole)
                 run = new_run("scan", self.config, whole, notes, attachments)
                 if stored:
                     warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
@@ -175,13 +184,18 @@ class Radiometer(Bench):
         with self._working(listener) as stack:
             writer = stack.enter_context(RunWriter(output))
             writer.require_new()
-            self._stay_connected(stack)
+            self._stay_connected(stack, whole)
             run = new_run("calibration", self.config, whole, notes)
             if stored:
                 warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
             writer.create(run)
             # What this run measures afresh must not be judged by what it replaces.
-            Sequencer(self, writer, run, Monitor(run, _not_remeasured(stored, whole))).run()
+            monitor = Monitor(run, _not_remeasured(stored, whole))
+            try:
+                Sequencer(self, writer, run, monitor).run()
+            except BenchError as error:
+                error.add_note(f"the raw readings are in {output}, but there are no results")
+                raise
             calibration = analyse(writer.read(), stored)
             writer.append(Attachment("calibration", calibration.model_dump_json()))
         if report is not None:
@@ -193,12 +207,21 @@ class Radiometer(Bench):
         try:
             with self.control.stop_on_signals(), self.listening(listener), ExitStack() as stack:
                 yield stack
+                # The next program takes it that the horns see the scene. The work is safe by now.
+                with suppress(AbortedError):
+                    self.clear_loads()
         finally:
             self.control.reset()
+            if self.standing_loads:
+                advice = load_request(self.standing_loads, None).text
+                message = f"a load may still be in place. Before the next scan: {advice}"
+                warnings.warn(message, BenchWarning, stacklevel=4)
 
-    def _stay_connected(self, stack: ExitStack) -> None:
+    def _stay_connected(self, stack: ExitStack, plan: Plan) -> None:
         if not self.identities:
             stack.enter_context(self)
+            # Again, now that the positioner has told its own limits.
+            check_plan(plan, self)
 
     def _resumable(self, path: str | Path, plan: PlanSource, calibration: CalibrationSource) -> Run:
         if not Path(path).exists():

@@ -201,9 +201,21 @@ class Bench:
 
         return self.retry(attempt)
 
-    def placed_by_hand(self, load: LoadName) -> LoadName | None:
-        """The load itself if the operator has to place it, and otherwise None."""
-        return None if load == "scene" or load in self.switches.switched_loads else load
+    def placed_by_hand(self, load: LoadName, standing: LoadName | None = None) -> LoadName | None:
+        """What the operator must have in place to read a load, given what is there now."""
+        if load != "scene" and load in self.switches.switched_loads:
+            # The cover on the scene is in no switched load's way, and is a labour to move.
+            return standing if standing == "flat" else None
+        return None if load == "scene" else load
+
+    @property
+    def standing_loads(self) -> list[LoadName]:
+        """The loads that the operator has placed, or may have, and has not taken away."""
+        return sorted(filter(None, self._placed))
+
+    def clear_loads(self) -> None:
+        """Ask the operator to take away any load that was placed by hand."""
+        self._place("scene")
 
     def snapshot(self) -> dict[str, Any]:
         """Each device's identity and own settings, for the run file."""
@@ -265,7 +277,8 @@ class Bench:
         self._applied["phase"] = phase_deg
 
     def _place(self, load: LoadName) -> None:
-        if self._placed != {by_hand := self.placed_by_hand(load)}:
+        standing = next(iter(self._placed)) if len(self._placed) == 1 else None
+        if self._placed != {by_hand := self.placed_by_hand(load, standing)}:
             # If the prompt is cancelled, the operator may have got any part of the way.
             self._placed |= {by_hand, None}
             self._ask(load_request(sorted(filter(None, self._placed - {by_hand})), by_hand))

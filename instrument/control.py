@@ -73,6 +73,9 @@ class Control:
             received.append(number)
             name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
             self.abort(f"stopped by {name}")
+            if number == signal.SIGINT and os.isatty(2):
+                # Not print, which may be the very call that the signal has interrupted.
+                os.write(2, b"\nStopping safely. Ctrl-C again exits at once.\n")
             if self._interruptible:
                 self.check()
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 
 from instrument.errors import AbortedError
 from instrument.roles import LoadName, Request
@@ -30,9 +31,26 @@ def load_request(standing: Iterable[LoadName], wanted: LoadName | None) -> Reque
 
 
 def ask_at_terminal(request: Request) -> None:
+    _discard_typing()
     print(f"{request.text} Then press Enter (or q and Enter to stop).", file=sys.stderr, flush=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
         raise AbortedError(f"no operator is at the terminal for this step: {request.text}")
     if answer.strip().lower() in ("q", "quit"):
         raise AbortedError("stopped by the operator")
+
+
+def _discard_typing() -> None:
+    """Or an Enter pressed twice would confirm a request that nobody has read."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with suppress(OSError, termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)

@@ -28,6 +28,7 @@ _BAD_POINTS_IN_A_ROW = 5
 _CHECKPOINT_TRIES = 3
 _FRUITLESS_SEGMENTS = 5
 _LONG_PAUSE_S = 60.0
+_ENDED_EARLY = "ended early"
 
 
 class Reviewer(Protocol):
@@ -50,6 +51,7 @@ class Sequencer:
     def __init__(self, bench: Bench, writer: RunWriter, run: Run, reviewer: Reviewer) -> None:
         self._bench = bench
         self._plan = run.plan
+        self._after_kill = bool(run.log) and not run.log[-1].message.startswith(_ENDED_EARLY)
         self._reviewer = reviewer
         self._recorder = Recorder(bench, writer, run)
         self._quality = QualityCheck()
@@ -66,6 +68,8 @@ class Sequencer:
         bench, planned = self._bench, len(self._plan.points)
         with bench.listening(self._recorder.log_event):
             try:
+                if self._after_kill:
+                    bench.log("warning", "the last program was killed, or lost its power or disk")
                 missing = len(self._recorder.missing)
                 bench.log("info", f"plan {self._plan.name}: {missing} of {planned} points to take")
                 bench.emit(Started(self._plan))
@@ -82,7 +86,7 @@ class Sequencer:
         with suppress(Exception):
             level: Level = "warning" if isinstance(error, AbortedError) else "error"
             cause = str(error) if isinstance(error, BenchError) else repr(error)
-            self._recorder.log_event(Logged(level, f"ended early: {cause}"))
+            self._recorder.log_event(Logged(level, f"{_ENDED_EARLY}: {cause}"))
 
     def _run_segments(self) -> None:
         if self._plan.points:
@@ -143,7 +147,7 @@ class Sequencer:
                     # Nothing shows when the fault began, so none of these points can be trusted.
                     self._recorder.flag(self._since_checkpoint, Flag.UNVERIFIED)
                     raise
-                self._bench.log("warning", f"{error}; checking again")
+                self._bench.log("warning", f"{error} (checking again)")
                 times_s = ()
         for warning in warnings:
             self._bench.log("warning", warning)

@@ -21,7 +21,8 @@ def check_plan(plan: Plan, bench: Bench) -> None:
     config = bench.config
     steps = [step for block in plan.schedule() for step in block.steps]
     poses = [step.pose for step in steps if step.pose is not None]
-    refused = {pose: why for pose in poses if (why := config.objection(pose))}
+    own_objection = getattr(bench.positioner, "objection", lambda _: None)
+    refused = {p: why for p in poses if (why := config.objection(p) or own_objection(p))}
     if refused:
         pose, why = next(iter(refused.items()))
         others = f" ({len(refused) - 1} more positions are refused too)" if len(refused) > 1 else ""
@@ -59,7 +60,7 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
         changes = (step.switches != switches) + (step.phase_deg != phase_deg)
         time_s += changes * config.scan.switch_settle_s
         switches, phase_deg = step.switches, step.phase_deg
-        if (wanted := bench.placed_by_hand(switches.load)) != placed:
+        if (wanted := bench.placed_by_hand(switches.load, placed)) != placed:
             time_s, placed = time_s + config.prompt_s, wanted
         allowed_s = config.interlock.every_s if step.purpose == "point" else FRESH_TEMPERATURES_S
         if bench.thermometers is not None and temperatures_age_s > allowed_s:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.radiometer import PlanSource, Radiometer
-from instrument.errors import RunFileError
+from instrument.errors import BenchError, RunFileError
 from instrument.events import Listener
 from instrument.run.record import Run
 from recon.figures import save_comparison
@@ -30,7 +30,12 @@ def run_demo(
         raise RunFileError(f"{folder / 'run.h5'} exists, and a run is never overwritten")
     check_outputs([folder / "map.h5", folder / "map.png"])
     with SimulatedBench(scene, seed=seed) as simulated:
-        run = Radiometer(simulated.config).acquire(folder / "run.h5", plan, listener=listener)
+        try:
+            run = Radiometer(simulated.config).acquire(folder / "run.h5", plan, listener=listener)
+        except BenchError as error:
+            # Its bench ends with this program, so it cannot be resumed as other runs can.
+            error.__notes__ = [f"what was recorded is in {folder / 'run.h5'}"]
+            raise
     visibilities = run_visibilities(folder / "run.h5")
     maps = {method: reconstruct(visibilities, method) for method in ("dusty", "final", "auto")}
     best = maps.pop("auto")

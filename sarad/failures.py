@@ -7,7 +7,10 @@ from recon.errors import DataError
 def describe_failure(error: BaseException) -> str:
     """The cause of an error in plain words, with no traceback."""
     if isinstance(error, BenchError | DataError):
-        return "; ".join([str(error), *getattr(error, "__notes__", ())])
+        text = str(error)
+        for note in getattr(error, "__notes__", ()):
+            text += f" {note[0].upper()}{note[1:]}" if text.endswith((".", "?")) else f"; {note}"
+        return text
     if isinstance(error, OSError):
         cause = error.strerror or str(error)
         return f"{error.filename}: {cause}" if error.filename else cause

@@ -109,14 +109,22 @@ class Grbl:
                 raise TransientError(f"homing left Grbl in {status.state} at {status.position}")
         self._homed = True
 
-    def move_to(self, pose: Pose) -> None:
+    def objection(self, pose: Pose) -> str | None:
+        """Why Grbl cannot go there. Until it is connected, only its travel's end at 0 is known."""
         target = self._to_machine(self._structure.to_rail(pose))
-        for letter, value, travel in zip("XYZ", target, self._triple(130), strict=True):
-            if not -travel <= value <= 0:
-                raise DeviceError(
-                    f"{letter}{value:.3f} is outside Grbl's travel of {-travel:g} to 0; "
+        for n, (letter, value) in enumerate(zip("XYZ", target, strict=True)):
+            if not -(travel := self._stored.get(130 + n, math.inf)) <= value <= 0:
+                span = f" of {-travel:g} to 0" if self._stored else ", which ends at 0"
+                return (
+                    f"{letter}{value:.3f} is outside Grbl's travel{span}; "
                     "check the axis's sign and home_offset"
                 )
+        return None
+
+    def move_to(self, pose: Pose) -> None:
+        if objection := self.objection(pose):
+            raise DeviceError(objection)
+        target = self._to_machine(self._structure.to_rail(pose))
         with self._talking():
             self._require_homed()
             start = (self._poll() if self._moving else self._status).position

@@ -57,13 +57,12 @@ class RunWriter:
         with self._lock:
             self._fold()
 
-    def require_new(self) -> None:
+    def require_new(self, advice: str = "") -> None:
         if self.path.is_dir():
             raise RunFileError(f"{self.path} is a folder; name a file for the run")
         if self.path.exists():
             raise RunFileError(
-                f"{self.path} exists, and a run is never overwritten: "
-                "choose another name, or resume an unfinished scan with --resume"
+                f"{self.path} exists, and a run is never overwritten: choose another name{advice}"
             )
 
     def create(self, run: Run) -> None:

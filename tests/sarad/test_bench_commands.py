@@ -174,6 +174,32 @@ def test_an_operator_can_stand_in_for_every_motor_and_load_switch():
     assert sum("the liquid-nitrogen load in" in text for text in requests) == 2
 
 
+def test_no_load_is_left_in_front_of_the_horns_unsaid():
+    with SimulatedBench("ln2") as simulated:
+        by_hand = simulated.config.changed(devices={"daq": {"lines": {"ln2": None, "flat": None}}})
+        bench, requests = sarad.Radiometer(by_hand.changed(scan={"offset_s": 2.0})), []
+        helper = bench.operator
+        bench.operator = lambda request: (requests.append(request.text), helper(request))
+        bench.calibrate("flat.h5", ["flat"], loads=["ln2"], plan=SHORT_PLAN[:2])
+        assert requests[2:] == ["Cover the whole scene with absorber.", "Uncover the scene."]
+        run = quick(simulated).acquire("run.h5", SHORT_PLAN[:2], calibration="flat.h5")
+        assert abs(deviations(run, simulated.scene)).max() < 4.8
+        bench.operator = lambda _: bench.control.abort()
+        with pytest.raises(AbortedError), pytest.warns(match="Take the liquid-nitrogen load away"):
+            bench.acquire("stopped.h5", SHORT_PLAN)
+        helper.close()
+
+
+def test_a_plan_beyond_the_controllers_travel_is_refused_before_it_starts(cli):
+    with SimulatedBench() as simulated:
+        short = simulated.config.changed(devices={"motion": {"x": {"home_offset": 200}}})
+        one_error(cli("acquire", write_config(short), "--dry-run"), "travel, which ends at 0")
+        far = simulated.config.changed(devices={"motion": {"x": {"home_offset": 500}}})
+        assert cli("acquire", write_config(far), "--dry-run")[0] == 0
+        one_error(cli("acquire", "bench.toml", "-o", "run.h5"), "outside Grbl's travel of")
+    assert not Path("run.h5").exists()
+
+
 def test_with_no_operator_at_the_terminal_a_prompt_stops_the_run(cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", type(sys.__stdin__)(open(os.devnull, "rb")))  # noqa: PTH123, SIM115
     with SimulatedBench(manual=True) as simulated:

@@ -67,6 +67,22 @@ def test_a_resume_takes_only_the_missing_points_with_a_calibration_of_its_own(tm
     assert abs(deviations(run, simulated.scene)).max() < 4.8
 
 
+def test_the_log_tells_a_kill_from_a_stop(tmp_path):
+    path, copy = tmp_path / "run.h5", tmp_path / "killed.h5"
+
+    def as_a_kill_leaves_it():
+        for tail in ("", ".journal"):
+            Path(f"{copy}{tail}").write_bytes(Path(f"{path}{tail}").read_bytes())
+        bench.control.abort()
+
+    with SimulatedBench() as simulated:
+        bench = quick(simulated)
+        with pytest.raises(AbortedError):
+            bench.acquire(path, SHORT_PLAN[:4], listener=at_point(2, as_a_kill_leaves_it))
+        assert "killed" not in log_text(bench.acquire(path, resume=True))
+        assert "was killed" in log_text(bench.acquire(copy, resume=True))
+
+
 def test_a_resume_is_refused_for_another_plan_setting_or_device(tmp_path):
     path = tmp_path / "run.h5"
     with SimulatedBench() as simulated:

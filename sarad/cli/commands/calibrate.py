@@ -16,8 +16,8 @@ def register(app: typer.Typer) -> None:
 def calibrate(
     config: options.Config,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="CAL.h5", help="Never overwritten.")
-    ],
+        Path | None, typer.Option("--output", "-o", metavar="CAL.h5", help="Never overwritten.")
+    ] = None,
     only: Annotated[
         list[str] | None,
         typer.Option(
@@ -63,6 +63,8 @@ def calibrate(
         ).bench_seconds
         print(f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}).")
         return
+    if output is None:
+        raise typer.BadParameter("name the calibration file", param_hint="--output / -o")
     report = report or output.with_suffix(".pdf")
     check_outputs([report])
     with bench_progress("calibrating") as listener:
