@@ -122,4 +122,4 @@ def test_the_command_makes_redundant_pairs_agree(cli, tmp_path):
     assert after.scatter_before < 1e-6 < 0.1 < before.scatter_before
     written = read_table(gains, {"amplitude": ()}).numbers("amplitude")
     np.testing.assert_allclose(written, np.abs(before.gains))
-    assert "different files" in cli("redundant", table, "-o", table)[2]
+    assert "is an input" in cli("redundant", table, "-o", table)[2]

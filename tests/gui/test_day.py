@@ -218,6 +218,7 @@ def test_the_bench_by_hand(served, operator, tmp_path):
     assert not switches.isEnabled() and not motion.home_button.isEnabled()
 
 
+@pytest.mark.filterwarnings("ignore:a load may still be in place")
 def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_path):
     window = operator.open_window()
     view, proxy = window.calibrate, operator.proxy
@@ -238,7 +239,8 @@ def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_
         assert load in window.prompt.message.text().split(", and ")[-1]
         assert view.steps.states["total-power"].text() == "measuring…"
         operator.click(window.done_button)
-    operator.wait(lambda: proxy.idle)
+    operator.wait(lambda: window.prompt.message.text() == "Take the ambient absorbers away.")
+    operator.do(window.done_button)
     # The right answer shows that each confirmation really placed the simulated load.
     power = sarad.load_calibration(tmp_path / "calibration-002.h5").total_power
     assert [load.volts[0] for load in power.loads] == sorted(load.volts[0] for load in power.loads)

@@ -182,7 +182,7 @@ def test_no_load_is_left_in_front_of_the_horns_unsaid():
         bench.operator = lambda request: (requests.append(request.text), helper(request))
         bench.calibrate("flat.h5", ["flat"], loads=["ln2"], plan=SHORT_PLAN[:2])
         assert requests[2:] == ["Cover the whole scene with absorber.", "Uncover the scene."]
-        run = quick(simulated).acquire("run.h5", SHORT_PLAN[:2], calibration="flat.h5")
+        run = sarad.Radiometer(bench.config).acquire("r.h5", SHORT_PLAN[:2], calibration="flat.h5")
         assert abs(deviations(run, simulated.scene)).max() < 4.8
         bench.operator = lambda _: bench.control.abort()
         with pytest.raises(AbortedError), pytest.warns(match="Take the liquid-nitrogen load away"):
