@@ -11,7 +11,7 @@ from recon.background import disc_response, uniform_response
 from recon.focused import ground_position
 from recon.grid import scene_radius
 from recon.kernel import mean_power
-from recon.lattice import find_lattice
+from recon.lattice import Lattice, find_lattice
 from recon.maps import BrightnessMap
 from recon.visibilities import Visibilities
 
@@ -33,10 +33,11 @@ class Contrast:
         xi: NDArray[np.float64],
         eta: NDArray[np.float64],
         parameters: Mapping[str, Any],
+        lattice: Lattice | None = None,
     ) -> BrightnessMap:
         """The map whose contrast in T′ is ``modified``: pattern divided out, level added back."""
         tb = modified / pattern_gain(self.vis, xi, eta) + self.level
-        return assemble_map(self.vis, tb, xi, eta, {**parameters, "level": self.level})
+        return assemble_map(self.vis, tb, xi, eta, {**parameters, "level": self.level}, lattice)
 
 
 def remove_level(vis: Visibilities, level: float | None = None) -> Contrast:
@@ -83,15 +84,19 @@ def assemble_map(
     xi: NDArray[np.float64],
     eta: NDArray[np.float64],
     parameters: Mapping[str, Any],
+    lattice: Lattice | None = None,
 ) -> BrightnessMap:
-    """A map with what the instrument adds to it: ground positions, and the alias-free field."""
+    """A map with what the instrument adds to it: ground positions, and the alias-free field.
+
+    A ``lattice`` that is already known spares the search for it.
+    """
     x_m = y_m = alias_free = None
     if vis.geometry == "focused" and vis.height_m is not None:
         x_m, y_m = ground_position(xi, eta, vis.height_m)
     radius = scene_radius(vis)
     if radius < 1:
         alias_free = np.hypot(xi, eta) <= radius
-    elif (lattice := find_lattice(vis)) is not None:
+    elif (lattice := lattice or find_lattice(vis)) is not None:
         alias_free = lattice.alias_free(xi, eta)
     return BrightnessMap(
         tb,

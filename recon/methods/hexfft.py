@@ -57,7 +57,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     zoomed = 2 * radius < np.hypot(*lattice.aliases.T).min()
     pixels = usual if zoomed else options.pixels or usual
     modified, xi, eta = cell = _one_cell(lattice, indices, strengths, pixels, centre)
-    if pixels < usual:
+    if pixels <= 2 * indices.max():  # Too coarse to tell the samples apart.
         cell = _one_cell(lattice, indices, strengths, usual, centre)
     fit = fourier_fit(contrast.vis, *cell, window)
     if zoomed:
@@ -75,10 +75,10 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
         **fit,
     }
     if earth is None:
-        return contrast.to_map(modified, xi, eta, parameters)
+        return contrast.to_map(modified, xi, eta, parameters, lattice)
     modified += earth.modified(xi, eta)
     return replace(
-        contrast.to_map(modified, xi, eta, parameters | earth.parameters),
+        contrast.to_map(modified, xi, eta, parameters | earth.parameters, lattice),
         alias_free=earth.alias_free(xi, eta, lattice.aliases),
         remarks=earth.remarks,
     )
