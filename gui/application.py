@@ -21,6 +21,7 @@ from gui.window import Window
 
 # Each call from Qt into Python may wait this long for the bench thread; a redraw makes hundreds.
 _SWITCH_INTERVAL_S = 1e-4
+_COLLECT_EVERY_MS = 60_000
 
 
 def run_window(application: Any, front: FrontDoor, path: Path | None) -> None:
@@ -31,6 +32,7 @@ def run_window(application: Any, front: FrontDoor, path: Path | None) -> None:
     )
     window = Window(front, Memory(settings))
     with responsive(), reporting_to(window, front), _closing_on_signals(window):
+        _collect_while_idle(window)
         window.show()
         window.begin(path)
         application.exec()
@@ -41,13 +43,23 @@ def responsive() -> Iterator[None]:
     """Keep the interpreter's lock and its garbage collector from stalling the event loop."""
     earlier_s = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    # A full collection would otherwise walk every object of every imported library.
+    # A full collection would otherwise walk every object of every imported library, and every
+    # reading of a long run. So those wait for _collect_while_idle.
     gc.freeze()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], 1 << 30)
     try:
         yield
     finally:
+        gc.set_threshold(*thresholds)
         gc.unfreeze()
         sys.setswitchinterval(earlier_s)
+
+
+def _collect_while_idle(window: Window) -> None:
+    timer = QtCore.QTimer(window, interval=_COLLECT_EVERY_MS)
+    timer.timeout.connect(lambda: window.desk.proxy.idle and gc.collect())
+    timer.start()
 
 
 @contextmanager

@@ -65,8 +65,9 @@ class Imaged:
 
 def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
     """(u, v) of each point. The zero baseline is the one measured as total power."""
+    wavelength_m = config.wavelength_m
     baselines = [
-        step.pose.baseline(config.wavelength_m)
+        step.pose.baseline(wavelength_m)
         if step.pose and step.switches.mode == "correlation"
         else (0.0, 0.0)
         for step in plan.points
