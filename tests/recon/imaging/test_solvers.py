@@ -148,6 +148,18 @@ def test_tb_sigma_is_the_scatter_over_200_draws(line, method):
     assert maps[0].parameters["tb_sigma_covers"] == "noise"
 
 
+def test_tb_sigma_of_a_bench_map_is_its_scatter_too(observe):
+    vis, random = observe(NAMED_SCENES["plate"], rings=4, noise_k=0.0), np.random.default_rng(0)
+    noises = 0.065 * random.standard_normal((200, len(vis), 2)) @ [1, 1j]
+    sigma = np.full(len(vis), 0.065)
+    maps = [
+        solve(replace(vis, values=vis.values + noise, sigma=sigma), "tikhonov", pixels=24)
+        for noise in noises
+    ]
+    scatter = np.std([each.tb for each in maps], axis=0, ddof=1)
+    assert np.nanmedian(np.abs(maps[0].tb_sigma / scatter - 1)) < 0.1
+
+
 @pytest.mark.parametrize("method", ["tikhonov", "smooth"])
 def test_the_reported_weight_gives_the_same_map(line, method):
     vis = line.observe("rough", NOISE_K)
