@@ -20,6 +20,8 @@ from instrument.run.record import Reading, Run
 from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
 from recon.visibilities import Visibilities
 
+SIMULATED = "(simulated)"
+"""Ends the source of whatever is made from a simulated run."""
 _SAME_BASELINE = 0.01
 
 
@@ -178,7 +180,7 @@ def _visibilities(rows: Sequence[Calibrated], run: Run, source: str) -> Visibili
         height_m=config.structure.height_m if focused else None,
         pattern=_horn_pattern(config),
         background_k=background_k,
-        source=source,
+        source=(source + f" {SIMULATED}" * run.config.simulated).strip(),
         notes={"notes": run.notes} if run.notes else {},
     )
 

@@ -33,7 +33,8 @@ class Header(QtWidgets.QFrame):
             "■  STOP  (Esc)",
             proxy.stop,
             "stop",
-            "Hold the motion, turn the noise source off, and end the work. No data is lost.",
+            "Hold the motion, turn the noise source off, and end the work. No data is lost. "
+            "F12 does it too, even from a menu or a dialog.",
         )
         self.stop_button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.setLayout(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib.radiometer import Radiometer
+from calib.reduction import SIMULATED
 from calib.report import save_report
 from calib.results import Calibration
 from calib.stored import load_calibration
@@ -106,15 +107,17 @@ def live_map(tools: Tools, path: Path) -> Picture | None:
 
 
 def open_file(tools: Tools, path: Path) -> Opened:
-    if not is_run_file(path) and is_orbit_map(path):
-        return Opened(path, "map", "kind: orbit map\nshown: brightness at closest approach")
     found = tools.front.describe(path)
+    if found["kind"] == "orbit observations":
+        raise DataError(f"{path.name} holds an orbit's observations; invert them with sarad orbit")
+    if found["kind"] == "orbit map":
+        found |= {"kind": "map", "shown": "an orbit's brightness at closest approach"}
     unfinished = found["kind"] == "run" and not found["complete"]
     return Opened(
         path,
         found["kind"],
         tools.front.description_text(found),
-        found.get("simulated", False),
+        found.get("simulated") or str(found.get("source")).endswith(SIMULATED),
         unfinished and not found["in_progress"] and not found["replay_of"],
         load_calibration(path) if found["kind"] == "calibration" else None,
     )

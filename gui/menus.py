@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pyqtgraph.Qt import QtGui
+from pyqtgraph.Qt import QtCore, QtGui
 
 from gui.files import RUN_FILES, ask_to_open
 from gui.widgets import sentence
@@ -31,7 +31,11 @@ def add_menus(window: "Window") -> None:
     _add(files, "&Quit", window.close, "Ctrl+Q")
 
     bench = window.menuBar().addMenu("&Bench")
-    _add(bench, "&Stop", proxy.stop, "Esc")
+    stop = _add(bench, "&Stop", proxy.stop, "Esc")
+    # Esc belongs to a dialog or a menu while one is open, and this key does not.
+    anywhere = QtGui.QAction(window, shortcut="F12", triggered=lambda *_: stop.trigger())
+    anywhere.setShortcutContext(QtCore.Qt.ShortcutContext.ApplicationShortcut)
+    window.addAction(anywhere)
     faults = bench.addMenu("Simulate a &fault")
     faults.setToolTipsVisible(True)
     for name, meaning in FAULTS.items():

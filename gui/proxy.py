@@ -198,6 +198,8 @@ class BenchProxy(QtCore.QObject):
                 self._finish(message)
             case StateChanged(stage):
                 self.stage = stage
+                # Every device has answered by the time that a scan reaches its points.
+                self.faulted &= stage != "scanning"
             case _:
                 self._follow(message)
                 self.happened.emit(message)

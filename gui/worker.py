@@ -18,6 +18,7 @@ from instrument.config import BenchConfig
 from instrument.control import Control
 from instrument.errors import AbortedError, BenchError, DeviceError
 from instrument.events import Logged, Moved
+from instrument.geometry import Pose
 from instrument.roles import Finding, Mode, Operator, Request, SwitchState, roles_of
 from simulators.bench.simulated import SimulatedBench
 
@@ -161,7 +162,15 @@ class BenchWorker:
             self._bench.make_safe()
             self.control.reset()
             if self._bench.homed and not self._bench.positioner.by_hand:
-                self.outbox.append(Moved(self._bench.position()))
+                self.outbox.append(Moved(self._resting_pose()))
+
+    def _resting_pose(self) -> Pose:
+        """With fewer tries than a scan allows, since the operator is waiting to hear."""
+        try:
+            return self.bench.retry(self.bench.positioner.position, attempts=2)
+        except DeviceError as error:
+            advice = "if anything still moves, cut the motors' power; then check the cable"
+            raise DeviceError(f"{error}, so the stop is not confirmed: {advice}") from None
 
     def _serve(self) -> None:
         while True:

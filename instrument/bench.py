@@ -302,9 +302,11 @@ class Bench:
                 self.positioner.stop()
             raise
 
-    def retry(self, action: Callable[[], _T], also: type[DeviceError] = TransientError) -> _T:
+    def retry(
+        self, action: Callable[[], _T], also: type[DeviceError] = TransientError, attempts: int = 0
+    ) -> _T:
         """Repeat an action that fails in a passing way, setting every device afresh each time."""
-        attempts = self.config.scan.attempts
+        attempts = attempts or self.config.scan.attempts
         for attempt in range(1, attempts + 1):
             self.control.check()
             try:

@@ -71,7 +71,8 @@ class Sequencer:
                 if self._after_kill:
                     bench.log("warning", "the last program was killed, or lost its power or disk")
                 missing = len(self._recorder.missing)
-                bench.log("info", f"plan {self._plan.name}: {missing} of {planned} points to take")
+                points = f": {missing} of {planned} points to take" if planned else ""
+                bench.log("info", f"plan {self._plan.name}{points}")
                 bench.emit(Started(self._plan))
                 self._run_segments()
             except BaseException as error:

@@ -37,9 +37,9 @@ def save_comparison(panels: Mapping[str, BrightnessMap], path: str | Path) -> No
 
 def comparison_figure(panels: Mapping[str, BrightnessMap]) -> Figure:
     """The figure that ``save_comparison`` saves."""
-    kinds = {(panel.tb.ndim, panel.unit, panel.quantity) for panel in panels.values()}
+    kinds = {(panel.tb.ndim, panel.unit) for panel in panels.values()}
     if len(kinds) != 1:
-        raise DataError("a comparison needs maps of one quantity, unit and number of dimensions")
+        raise DataError("a comparison needs maps of one unit and number of dimensions")
     return _draw(panels, 4.0)
 
 
@@ -54,9 +54,8 @@ def _draw(panels: Mapping[str, BrightnessMap], inches: float) -> Figure:
     axes = axes[: len(maps)]
     for panel, title in zip(axes, panels, strict=True):
         panel.set_title(title, parse_math=False)
-    label = (
-        "brightness temperature" if maps[0].quantity == "brightness" else "modified brightness T′"
-    )
+    names = {"brightness": "brightness temperature", "modified": "modified brightness T′"}
+    label = " or ".join(dict.fromkeys(names[brightness.quantity] for brightness in maps))
     label += " (K)" if maps[0].unit == "K" else " (arbitrary units)"
     if maps[0].tb.ndim == 1:
         for panel, brightness in zip(axes, maps, strict=True):

@@ -128,6 +128,7 @@ def _describe_table(path: Path) -> dict[str, Any]:
         "zero_baseline": bool(np.any(lengths == 0)),
         "longest_baseline": float(lengths.max(initial=0)),
         **{key: getattr(vis, key) for key in keys},
+        "source": vis.source,
         "notes": dict(vis.notes),
     }
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore
 
 from gui.plots.canvas import Canvas, plain_plot
 from gui.theme import INK, SERIES
@@ -35,6 +36,8 @@ class StripCharts(Canvas):
             self.addItem(chart.key, 2 * n, 0)
             self.addItem(chart.plot, 2 * n + 1, 0)
         self.charts["temperatures"].plot.setLabel("bottom", "seconds ago")
+        # Time goes on when the readings stop, and the last must not pass for a new one.
+        QtCore.QTimer(self, interval=1000, timeout=self.invalidate).start()
 
     def follow(self, event: Any) -> None:
         if isinstance(event, Recorded):
@@ -89,7 +92,7 @@ class _Chart:
             times_s, values = np.array(points).T
             recent = times_s > now_s - _SPAN_S
             curve.setData(times_s[recent] - now_s, values[recent], connect="finite")
-            shown = recent[-1] and np.isfinite(values[-1])
+            shown = now_s - times_s[-1] < _GAP_S and np.isfinite(values[-1])
             last = self._number.format(values[-1]) if shown else "–"
             colour = curve.opts["pen"].color().name()
             keys.append(f"<span style='color: {colour}'>{html.escape(name)} <b>{last}</b></span>")

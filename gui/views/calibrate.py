@@ -88,7 +88,7 @@ class CalibrateView(QtWidgets.QWidget):
         self._introduction = label(_INTRODUCTION, "muted", wrap=True)
         self._introduction.setMargin(60)
         self._introduction.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        self.use_button = button("Use for scans", lambda: self.use_wanted.emit(self._shown))
+        self.use_button = button("Use for scans", self._use)
         report = button("Save report…", self._ask_for_report)
         self.charts, self.results = StripCharts(), CalibrationResults(self.use_button, report)
         self._pages = QtWidgets.QStackedWidget()
@@ -124,7 +124,10 @@ class CalibrateView(QtWidgets.QWidget):
         def done(calibration: Calibration) -> None:
             self._desk.note_recording(path)
             self.show_calibration(calibration, path)
-            self._write_report(calibration, path.with_suffix(".pdf"))
+            if (report := path.with_suffix(".pdf")).exists():
+                self._desk.warned.emit(f"{report.name} exists and is kept; use Save report")
+            else:
+                self._write_report(calibration, report)
             self.transport.say("Finished", 1)
             if calibration.passed:
                 self.use_wanted.emit(path)
@@ -147,6 +150,11 @@ class CalibrateView(QtWidgets.QWidget):
             self.charts.follow(event)
             if isinstance(event, Recorded | SegmentStarted):
                 self.transport.count.setText(self.steps.doing)
+
+    def _use(self) -> None:
+        self.use_wanted.emit(self._shown)
+        if self._shown and (found := self.results.calibration) and not found.passed:
+            self._desk.failed.emit(f"scans will use {self._shown.name}, which fails its limits")
 
     def _ask_for_report(self) -> None:
         if self._shown and (calibration := self.results.calibration):

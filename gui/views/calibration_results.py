@@ -35,9 +35,11 @@ class CalibrationResults(QtWidgets.QWidget):
         self.calibration = calibration
         name = path.name + " (simulated)" * calibration.config.simulated
         if calibration.passed:
-            restyle(self.verdict, f"✓ PASS: {name} meets every limit", "good")
+            unjudged = [c.name for c in calibration.checks if c.limit and c.passed is None]
+            rest = f", but its {unjudged[0]} is not judged" if unjudged else " meets every limit"
+            restyle(self.verdict, f"✓ PASS: {name}{rest}", "good")
         else:
-            restyle(self.verdict, f"✕ FAIL: {name}, on {', '.join(calibration.failures)}", "bad")
+            restyle(self.verdict, f"✕ FAIL: {name}, on {'; '.join(calibration.failures)}", "bad")
         self.table.clear()
         for check in calibration.checks:
             word, colour = _VERDICTS[check.passed]

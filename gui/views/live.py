@@ -104,8 +104,7 @@ class LivePanel(QtWidgets.QWidget):
         def answered(picture: Picture | None, caption: str) -> None:
             self._asked = False
             self._rest.start(round(1e3 * max(_SHORTEST_REST_S, (time.monotonic() - asked_s) / 2)))
-            if picture is not None:
-                self.map.show_picture(picture)
+            self.map.show_picture(picture)
             self.caption.setText(caption if self.map.picture else "")
             self.map.say(caption)
 

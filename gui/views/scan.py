@@ -68,6 +68,8 @@ class ScanView(QtWidgets.QWidget):
         self.notes.setTabChangesFocus(True)
         self.notes.setAcceptDrops(False)
         self.notes.setMinimumHeight(44)
+        policy = QtWidgets.QSizePolicy.Policy
+        self.notes.setSizePolicy(policy.Expanding, policy.Ignored)
         self.folder, self.estimate = Line(look="muted"), label(wrap=True)
         own_plan = button("…", self._ask_for_plan, tip="Open a file of u and v")
         own_plan.setFixedWidth(30)
@@ -92,7 +94,8 @@ class ScanView(QtWidgets.QWidget):
         """Offer to finish a run, if it needs that. ``failed`` hears why if it does not."""
 
         def found(status: jobs.RunStatus) -> None:
-            self._offered = status if status.resumable else None
+            if status.resumable or (self._offered and self._offered.path == status.path):
+                self._offered = status if status.resumable else None
             if not status.resumable and failed:
                 failed(f"{path.name} is not an unfinished scan")
             elif status.resumable and not self.transport.running and path != self._path:

@@ -103,7 +103,8 @@ def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operato
     operator.click(review.exports["visibilities"])
     operator.name_file(tmp_path / "table.csv")
     operator.wait(lambda: "table.csv" in operator.log)
-    assert len(sarad.load_visibilities(tmp_path / "table.csv")) == points
+    exported = sarad.load_visibilities(tmp_path / "table.csv")
+    assert len(exported) == points and exported.source == "scan-001.h5 (simulated)"
     assert (tmp_path / "calibration-001.pdf").read_bytes().startswith(b"%PDF")
 
     operator.click(review.replay_button)

@@ -102,3 +102,36 @@ def test_a_new_file_s_name_is_checked_as_it_is_typed(qtbot, tmp_path):
     assert field.path == tmp_path / "roof.h5" and not field.objection()
     field.path.touch()
     assert "never overwritten" in field.objection()
+    field.edit.setText("cal 21.12")
+    assert field.path == tmp_path / "cal 21.12.h5"
+
+
+def test_a_chosen_file_stays_when_the_working_folder_moves(qtbot, tmp_path):
+    from gui.files import PathField
+
+    folders = [tmp_path]
+    qtbot.addWidget(field := PathField("", lambda: folders[-1], new=False))
+    field.set_path(tmp_path / "cal.h5")
+    folders.append(tmp_path / "next")
+    assert field.path == tmp_path / "cal.h5"
+    field.set_path(tmp_path / "next/cal.h5")
+    assert field.path == tmp_path / "next/cal.h5"
+
+
+def test_replacing_a_file_is_asked_with_stop_in_reach(operator, tmp_path):
+    from pyqtgraph.Qt import QtCore, QtWidgets
+
+    from gui.files import ask_to_save
+
+    window, chosen = operator.open_window(), []
+    (taken := tmp_path / "taken.png").touch()
+    ask_to_save(window, "Save", taken, [".png"], chosen.append)
+    operator.name_file(taken)
+    box = window.findChild(QtWidgets.QMessageBox)
+    assert box.isVisible() and not box.isModal() and not chosen
+    box.activateWindow()
+    operator.wait(box.isActiveWindow)
+    operator.qtbot.keyClick(box, QtCore.Qt.Key.Key_F12)
+    operator.wait(lambda: "Stop was pressed" in operator.log)
+    operator.click(next(button for button in box.buttons() if button.text() == "Replace"))
+    assert chosen == [taken]

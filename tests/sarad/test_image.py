@@ -136,7 +136,7 @@ def test_a_comparison_takes_any_title_but_only_one_quantity(tmp_path):
     save_comparison({r"$\nope{": plain, "$a^$": plain}, tmp_path / "c.png")
     with Image.open(tmp_path / "c.png") as picture:
         assert picture.width > 2 * picture.height
-    with pytest.raises(DataError, match="one quantity"):
+    with pytest.raises(DataError, match="one unit"):
         save_comparison({"a": plain, "b": replace(plain, unit="arbitrary")}, tmp_path / "c.png")
 
 
