@@ -7,6 +7,7 @@ FILES = {
     "out/elements.csv": "x,y,name\n0,0,a\n0.5,0,b\n0,0.5,c\n",
     "pattern.csv": "angle_deg,gain_db\n0,0\n90,-20\n",
     "vis.csv": "u,v,re,im\n0,0,100,0\n0.5,0,1,0\n",
+    "out/map.png": "a scene",
     "scene.csv": "100,200\n200,100\n",
 }
 
@@ -21,6 +22,7 @@ FILES = {
         "image vis.csv --pattern pattern.csv -o pattern.csv",
         "image vis.csv --element-patterns pattern.csv -o pattern.csv",
         "image vis.csv --lower-k scene.csv -o scene.csv",
+        "demo --scene out/map.png -o out",
         "export vis.csv -o vis.csv",
         "redundant vis.csv -o new.csv --gains vis.csv",
         "simulator --scene scene.csv --config-out scene.csv",

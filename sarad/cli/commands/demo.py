@@ -27,9 +27,11 @@ def demo(
 ) -> None:
     """Scan a scene on the simulated bench, through the real drivers, and image it."""
     from sarad.demo import free_folder, run_demo
+    from sarad.outputs import check_outputs
     from simulators.scenes import load_scene
 
     folder = output or free_folder(Path("sarad-demo"))
+    check_outputs([folder / "map.png"], inputs=[scene])
     with bench_progress("scanning the simulated bench") as listener:
         run, brightness = run_demo(folder, load_scene(scene, scene_width_m), seed, plan, listener)
     print(f"{len(run.good_points)} samples in {duration_text(run.bench_seconds)} of simulated time")
