@@ -141,9 +141,7 @@ def image_file(
 
 def write_picture(tools: Tools, maps: Mapping[str, BrightnessMap | OrbitMap], path: Path) -> None:
     """One map, or several side by side under their titles."""
-    tools.front.check_outputs([path])
-    if path.suffix.lower() not in FIGURE_SUFFIXES:
-        raise DataError(f"{path}: a picture's name must end in {', '.join(FIGURE_SUFFIXES)}")
+    tools.front.check_outputs([path], FIGURE_SUFFIXES)
     first, *others = maps.values()
     panels = {title: found for title, found in maps.items() if isinstance(found, BrightnessMap)}
     if others and len(panels) < len(maps):

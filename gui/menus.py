@@ -31,9 +31,9 @@ def add_menus(window: "Window") -> None:
     _add(files, "&Quit", window.close, "Ctrl+Q")
 
     bench = window.menuBar().addMenu("&Bench")
-    stop = _add(bench, "&Stop", proxy.stop, "Esc")
+    _add(bench, "&Stop", proxy.stop, "Esc")
     # Esc belongs to a dialog or a menu while one is open, and this key does not.
-    anywhere = QtGui.QAction(window, shortcut="F12", triggered=lambda *_: stop.trigger())
+    anywhere = QtGui.QAction(window, shortcut="F12", triggered=lambda *_: proxy.stop())
     anywhere.setShortcutContext(QtCore.Qt.ShortcutContext.ApplicationShortcut)
     window.addAction(anywhere)
     faults = bench.addMenu("Simulate a &fault")

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.grid import PixelGrid
+from recon.samples import Samples
 
 _ACCURACY = 1e-10
 
@@ -30,3 +31,10 @@ class GridTransform:
     def to_pixels(self, values: NDArray[np.inexact]) -> NDArray[np.complex128]:
         """Σ values · exp(+2πi(uξ + vη)) at every pixel."""
         return np.asarray(self._adjoint_plan.execute(values * self._shift.conj()))
+
+
+def inverse_sum(
+    samples: Samples, strengths: NDArray[np.inexact], grid: PixelGrid
+) -> NDArray[np.float64]:
+    """Σ strengths · exp(+2πi(uξ + vη)), which is real since each sample has its conjugate."""
+    return GridTransform(samples.u, samples.v, grid).to_pixels(strengths).real

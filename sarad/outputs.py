@@ -18,7 +18,7 @@ def check_outputs(
     named = [Path(other) for other in inputs if isinstance(other, str | Path)]
     paths = [Path(path) for path in outputs]
     for index, path in enumerate(paths):
-        if is_run_file(path) or is_run_file(str(path).removesuffix(".journal")):
+        if any(map(is_run_file, {str(path), str(path).removesuffix(".journal")})):
             raise RunFileError(f"{path} is a recorded run, which is never overwritten")
         if path.is_dir():
             raise DataError(f"{path} is a folder; name a file to write")

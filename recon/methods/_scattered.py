@@ -1,6 +1,7 @@
 """What the methods for scattered samples share, before and after their own sums."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import EarthReference, subtract_earth
 from recon.errors import DataError
 from recon.fit import whole_field_fit
-from recon.fourier import GridTransform
+from recon.fourier import inverse_sum
 from recon.grid import PixelGrid, map_grid
 from recon.lattice import find_lattice
 from recon.maps import BrightnessMap
@@ -57,10 +58,7 @@ class Imaging:
         if weighting == "natural":
             cells = samples.precision * cells.sum() / samples.precision.sum()
         strengths = samples.values * cells * window_weights(window, samples.length)
-
-        def render(grid: PixelGrid) -> NDArray[np.float64]:
-            return GridTransform(samples.u, samples.v, grid).to_pixels(strengths).real
-
+        render = partial(inverse_sum, samples, strengths)
         modified = render(self.grid)
         return self.to_map(
             modified,

@@ -3,14 +3,15 @@
 T′(ξ, η) = Σ V W exp(+2πi(uξ + vη)) / ρ, with W the window and ρ the density of the samples.
 """
 
+from functools import partial
+
 import numpy as np
-from numpy.typing import NDArray
 
 from recon.contrast import remove_level
 from recon.density import nominal_spacing, sample_weights
 from recon.fit import whole_field_fit
-from recon.fourier import GridTransform
-from recon.grid import PixelGrid, map_grid
+from recon.fourier import inverse_sum
+from recon.grid import map_grid
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.samples import hermitian_samples
@@ -27,10 +28,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     samples = hermitian_samples(contrast.vis)
     weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
     weights *= window_weights(window, samples.length)
-
-    def render(onto: PixelGrid) -> NDArray[np.float64]:
-        return GridTransform(samples.u, samples.v, onto).to_pixels(weights * samples.values).real
-
+    render = partial(inverse_sum, samples, weights * samples.values)
     modified = np.where(grid.inside, render(grid), np.nan)
     fit = whole_field_fit(contrast.vis, modified, grid, window, render)
     parameters = {"window": window, "weighting": weighting, **fit}

@@ -15,7 +15,7 @@ from scipy import fft
 from recon.contrast import known_background, remove_level
 from recon.density import nominal_spacing, sample_weights
 from recon.fit import fourier_fit, real_values, warn_of_misfit
-from recon.fourier import GridTransform
+from recon.fourier import inverse_sum
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
@@ -48,7 +48,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     samples = hermitian_samples(contrast.vis)
     weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
     tapered = samples.values * window_weights(window, samples.length)
-    dusty = GridTransform(samples.u, samples.v, grid).to_pixels(weights * tapered).real
+    dusty = inverse_sum(samples, weights * tapered, grid)
     modified, residues = descend(
         dusty * grid.inside, beam_convolution(samples, weights, grid), options
     )
@@ -77,7 +77,7 @@ def beam_convolution(
     """P A*A, by FFT on a grid twice as wide."""
     lags = 2 * grid.pixels - 1
     wide = PixelGrid(lags, lags * grid.step / 2, grid.direction)
-    beam = GridTransform(samples.u, samples.v, wide).to_pixels(weights).real * grid.cell
+    beam = inverse_sum(samples, weights, wide) * grid.cell
     shape = [fft.next_fast_len(lags, real=True)] * len(grid.shape)
     spectrum = fft.rfftn(beam, shape)
     centre = (slice(grid.pixels - 1, lags),) * len(grid.shape)

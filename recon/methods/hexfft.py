@@ -14,7 +14,7 @@ from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import subtract_earth
 from recon.errors import DataError
 from recon.fit import fourier_fit
-from recon.fourier import GridTransform
+from recon.fourier import inverse_sum
 from recon.grid import map_grid
 from recon.lattice import Lattice, find_lattice
 from recon.limits import check_pixels
@@ -57,13 +57,13 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     zoomed = 2 * radius < np.hypot(*lattice.aliases.T).min()
     pixels = usual if zoomed else options.pixels or usual
     modified, xi, eta = cell = _one_cell(lattice, indices, strengths, pixels, centre)
-    if pixels <= 2 * indices.max():  # Too coarse to tell the samples apart.
+    if pixels != usual and pixels <= 2 * indices.max():  # Too coarse to tell the samples apart.
         cell = _one_cell(lattice, indices, strengths, usual, centre)
     fit = fourier_fit(contrast.vis, *cell, window)
     if zoomed:
         # The FFT always spans a whole cell, so the same sum is taken on the part to be shown.
         grid = map_grid(vis, options)
-        modified = GridTransform(samples.u, samples.v, grid).to_pixels(strengths).real
+        modified = inverse_sum(samples, strengths, grid)
         xi, eta = grid.xi, grid.eta
     modified[np.hypot(xi, eta) > radius] = np.nan
     parameters = {

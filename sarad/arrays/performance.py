@@ -8,7 +8,7 @@ from scipy.ndimage import label
 
 from recon.density import nominal_spacing, sample_weights
 from recon.earth import EarthDisc
-from recon.fourier import GridTransform
+from recon.fourier import inverse_sum
 from recon.grid import PixelGrid
 from recon.lattice import Lattice, find_lattice
 from recon.samples import hermitian_samples
@@ -43,7 +43,7 @@ def beam(vis: Visibilities, window: str = "hamming", lobes: float = 12) -> Beam:
     )
     weights = sample_weights(samples, nominal_spacing(vis), linear=bool(vis.direction))
     weights *= window_weights(window, samples.length)
-    summed = GridTransform(samples.u, samples.v, grid).to_pixels(weights).real
+    summed = inverse_sum(samples, weights, grid)
     return Beam(grid, summed / weights.sum())
 
 

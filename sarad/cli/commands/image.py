@@ -134,21 +134,22 @@ def image(
     from sarad import imaging
 
     # The flags are named as the fields that they set.
-    flags: dict[str, Any] = context.params | {"lower_k": None, "upper_k": None}
+    flags: dict[str, Any] = context.params | {
+        "lower_k": _bound(lower_k),
+        "upper_k": _bound(upper_k),
+    }
     with progress_bar(method) as flags["progress"]:
         brightness = imaging.image(
             source,
             method,
             output,
-            options=ImagingOptions(**{f.name: flags[f.name] for f in fields(ImagingOptions)}),
             matrix=MatrixOptions(
                 matrix_name, positions_name, positions_in_metres, flip_sign, drop_diagonal
             ),
-            lower_k=_bound(lower_k),
-            upper_k=_bound(upper_k),
             calibration=calibration,
             subtract_flat=subtract_flat,
             element_patterns=element_patterns,
+            **{field.name: flags[field.name] for field in fields(ImagingOptions)},
             **{key: flags[key] for key in _TABLE_KEYS},
         )
     unsaid = [remark for remark in brightness.remarks if not remark.startswith(MISFIT)]
