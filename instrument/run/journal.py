@@ -1,18 +1,21 @@
 """The append-only journal that holds a run's newest records until they are folded into HDF5.
 
 A frame is a mark, the payload's length and CRC-32, then the payload: a line of JSON, and for a
-reading its volts and sample times as little-endian doubles.
+reading its volts and sample times as little-endian doubles. The first frame holds the run file
+that the journal continues, so that a journal which is parted from that file still reads.
 """
 
 import json
+import math
 import os
+import re
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +26,9 @@ from instrument.steps import Step
 
 _MARK = b"\x89SRJ"
 _HEAD = struct.Struct("<4sII")
+# Numbered below every record, which makes a reader that does not know of it pass it over.
+_BASE = {"record": -1, "type": "Base"}
+_LONGEST_HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -48,17 +54,38 @@ def journal_path(run_path: Path) -> Path:
 
 
 class Journal:
-    """Starts the file afresh. Each record is on the disk when ``append`` returns."""
+    """Starts the file afresh. Each record is on the disk when ``append`` returns.
 
-    def __init__(self, path: Path, run_id: str, next_record: int) -> None:
-        self._file = path.open("wb", buffering=0)
+    ``base`` is the content of the run file that holds the records before ``next_record``.
+    """
+
+    def __init__(self, path: Path, run_id: str, next_record: int, base: bytes = b"") -> None:
+        self._file = path.open("w+b", buffering=0)
         self._run_id = run_id
         self._next_record = next_record
+        if base:
+            try:
+                self._write({**_BASE, "fields": {"records": next_record}}, zlib.compress(base, 1))
+            except BaseException:
+                self.close()
+                raise
 
     def append(self, record: Record) -> None:
         fields, arrays = _encode(record)
-        head = {"run": self._run_id, "record": self._next_record, "type": type(record).__name__}
-        payload = json.dumps({**head, "fields": fields}).encode() + b"\n" + arrays
+        kind = type(record).__name__
+        self._write({"record": self._next_record, "type": kind, "fields": fields}, arrays)
+        self._next_record += 1
+
+    def content(self) -> bytes:
+        """All that was written, even if the file has since been moved or deleted."""
+        self._file.seek(0)
+        return self._file.readall()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, head: dict[str, Any], arrays: bytes) -> None:
+        payload = json.dumps({"run": self._run_id, **head}).encode() + b"\n" + arrays
         frame = memoryview(_HEAD.pack(_MARK, len(payload), zlib.crc32(payload)) + payload)
         start = self._file.tell()
         try:
@@ -69,10 +96,42 @@ class Journal:
             with suppress(OSError):
                 self._file.truncate(self._file.seek(start))
             raise
-        self._next_record += 1
 
-    def close(self) -> None:
-        self._file.close()
+
+class Base(NamedTuple):
+    """The run file as it stood when its journal was begun."""
+
+    records: int
+    packed: bytes
+
+    def unpack(self, largest_bytes: int) -> bytes:
+        return zlib.decompressobj().decompress(self.packed, largest_bytes)
+
+
+def journal_base(journal: bytes) -> Base | None:
+    head, packed = next(_frames(journal), ({}, b""))
+    return Base(head["fields"]["records"], packed) if head.get("type") == _BASE["type"] else None
+
+
+def journal_run_id(path: Path) -> str | None:
+    """The run that a journal belongs to, or None for any other file. Only its start is read."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_LONGEST_HEAD_BYTES)
+    except OSError:
+        return None
+    found = re.match(rb'\{"run": "(\w+)"', start[_HEAD.size :])
+    return found[1].decode() if found and start.startswith(_MARK) else None
+
+
+def readings_beyond(run: Run | None, journal: bytes, below: float = math.inf) -> int:
+    """How many of a journal's readings a run lacks, among the records numbered below ``below``."""
+    held = {(run.run_id, r.number, r.time_s) for r in run.readings} if run else set()
+    return sum(
+        (head["run"], head["fields"]["number"], head["fields"]["time_s"]) not in held
+        for head, _ in _frames(journal)
+        if head["record"] < below and "step" in head["fields"]
+    )
 
 
 def replay_journal(run: Run, folded: int, journal: bytes) -> tuple[Run, int, int]:

@@ -18,8 +18,24 @@ from instrument.config import BenchConfig
 from instrument.errors import BenchWarning, RunFileError
 from instrument.locks import holding
 from instrument.run.hdf5 import Stored, to_hdf5
-from instrument.run.journal import Journal, Record, journal_path
-from instrument.run.reader import lock_path, read_run, read_stored
+from instrument.run.journal import (
+    Journal,
+    Record,
+    journal_path,
+    journal_run_id,
+    readings_beyond,
+    replay_journal,
+)
+from instrument.run.reader import (
+    is_being_written,
+    journal_content,
+    lock_path,
+    read_alone,
+    read_run,
+    read_stored,
+    run_files,
+    stray_journals,
+)
 from instrument.run.record import Run
 from instrument.steps import Plan
 
@@ -44,6 +60,7 @@ class RunWriter:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).resolve()
         self._journal: Journal | None = None
+        self._begun: Stored | None = None
         self._lock = ExitStack()
 
     def __enter__(self) -> Self:
@@ -64,27 +81,43 @@ class RunWriter:
             raise RunFileError(
                 f"{self.path} exists, and a run is never overwritten: choose another name{advice}"
             )
+        self._require_spare_journal(None)
 
     def create(self, run: Run) -> None:
         self.require_new()
         with self._writing():
-            self._journal = Journal(journal_path(self.path), run.run_id, 0)
+            content = to_hdf5(Stored(run, 0, closed=False))
             try:
-                self._replace(Stored(run, 0, closed=False))
+                self._journal = Journal(journal_path(self.path), run.run_id, 0, content)
+                self._replace(content)
             except BaseException:
-                self._journal.close()
+                if self._journal:
+                    self._journal.close()
                 self._journal = None
-                journal_path(self.path).unlink()
+                journal_path(self.path).unlink(missing_ok=True)
                 raise
+        self._begun = Stored(run, 0, closed=False)
 
-    def reopen(self) -> Run:
-        """Go on from whatever is on the disk."""
-        run, records, _ = read_stored(self.path)
+    def reopen(self, found: Stored | None = None) -> Run:
+        """Go on from whatever is on the disk, or from what was ``found`` of the run elsewhere."""
+        if journal_run_id(self.path):
+            raise RunFileError(
+                f"{self.path} is a journal; make a run of it first with sarad recover {self.path}"
+            )
+        stored = (found or read_stored(self.path))._replace(closed=False)
+        run = stored.run
+        self._require_spare_journal(run)
         with self._writing():
             # The old journal is emptied only once all that it held is safe in the HDF5 file.
-            self._replace(Stored(run, records, closed=False))
-            self._journal = Journal(journal_path(self.path), run.run_id, records)
+            self._replace(content := to_hdf5(stored))
+            self._journal = Journal(journal_path(self.path), run.run_id, stored.records, content)
             _sync_folder(self.path.parent)
+        self._begun = stored
+        for stray in stray_journals(self.path, run.run_id):
+            if not is_being_written(stray.with_suffix("")):
+                with suppress(OSError):
+                    if not readings_beyond(run, journal_content(stray)):
+                        stray.unlink()
         return run
 
     def append(self, record: Record) -> None:
@@ -95,16 +128,42 @@ class RunWriter:
             self._journal.append(record)
 
     def read(self) -> Run:
-        return read_run(self.path)
+        return self._written().run if self._journal else read_run(self.path)
+
+    def _written(self) -> Stored:
+        """From the open journal, so that nothing is lost if the files are moved in mid-run."""
+        assert self._journal and self._begun
+        run, records, _ = replay_journal(*self._begun[:2], self._journal.content())
+        return Stored(run, records, closed=True)
+
+    def _require_spare_journal(self, run: Run | None) -> None:
+        """Refuse to go on if the journal of this name has readings that no run file holds."""
+        path = journal_path(self.path)
+        if not (count := readings_beyond(run, journal := journal_content(path))):
+            return
+        homes = list(run_files(path.parent, journal_run_id(path) or ""))
+        for home in homes:
+            with suppress(RunFileError):
+                if not readings_beyond(read_alone(home).run, journal):
+                    return
+        home = next((home for home in homes if home != self.path), None)
+        raise RunFileError(
+            f"{path} holds the only copy of {count} readings of an earlier run, and is never "
+            "overwritten. Choose another name, or first save them with: sarad recover "
+            + (f"{home} {path}" if home else f"{path} -o {path.with_name('saved.h5')}")
+        )
 
     def _fold(self) -> None:
         if self._journal is None:
             return
-        self._journal.close()
-        self._journal = None
         try:
-            self._replace(read_stored(self.path)._replace(closed=True))
-            journal_path(self.path).unlink()
+            try:
+                stored = self._written()
+            finally:
+                self._journal.close()
+                self._journal = None
+            self._replace(to_hdf5(stored))
+            journal_path(self.path).unlink(missing_ok=True)
         except OSError as error:
             warnings.warn(
                 f"could not close {self.path} ({error.strerror}); nothing is lost while "
@@ -113,12 +172,12 @@ class RunWriter:
                 stacklevel=2,
             )
 
-    def _replace(self, stored: Stored) -> None:
+    def _replace(self, content: bytes) -> None:
         # A fixed name is safe under the lock, and lets a resume clear what a kill left.
         scratch = self.path.with_name(f".{self.path.name}.part")
         try:
             with scratch.open("wb") as file:
-                file.write(to_hdf5(stored))
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             for _ in range(20):
