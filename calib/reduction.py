@@ -21,7 +21,7 @@ from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
 from recon.visibilities import Visibilities
 
 SIMULATED = "(simulated)"
-"""Ends the source of whatever is made from a simulated run."""
+"""Ends the source of what is made from a simulated run, for people: programs read ``simulated``."""
 _SAME_BASELINE = 0.01
 
 
@@ -182,6 +182,7 @@ def _visibilities(rows: Sequence[Calibrated], run: Run, source: str) -> Visibili
         background_k=background_k,
         source=(source + f" {SIMULATED}" * run.config.simulated).strip(),
         notes={"notes": run.notes} if run.notes else {},
+        simulated=run.config.simulated,
     )
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib.radiometer import Radiometer
-from calib.reduction import SIMULATED
 from calib.report import save_report
 from calib.results import Calibration
 from calib.stored import load_calibration
@@ -117,7 +116,7 @@ def open_file(tools: Tools, path: Path) -> Opened:
         path,
         found["kind"],
         tools.front.description_text(found),
-        found.get("simulated") or str(found.get("source")).endswith(SIMULATED),
+        found.get("simulated", False),
         unfinished and not found["in_progress"] and not found["replay_of"],
         load_calibration(path) if found["kind"] == "calibration" else None,
     )

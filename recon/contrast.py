@@ -109,4 +109,5 @@ def assemble_map(
         quantity="brightness" if vis.has_pattern else "modified",
         parameters=parameters,
         source=vis.source,
+        simulated=vis.simulated,
     )

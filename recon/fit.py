@@ -1,15 +1,14 @@
 """How well a map explains the data."""
 
-import warnings
 from collections.abc import Callable
 
 import finufft
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.errors import DataWarning
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.options import ImagingOptions
+from recon.remarks import warn_and_remark
 from recon.samples import merged_samples
 from recon.visibilities import SAME_BASELINE, Visibilities
 from recon.windows import window_weights
@@ -115,5 +114,4 @@ def warn_of_misfit(chi_square: float, count: int) -> list[str]:
         f"{MISFIT}: chi-square is {chi_square:.3g} a value, where noise gives 1. Check sigma, the "
         "calibration, the pattern, the background and any bounds, or try another method."
     )
-    warnings.warn(message, DataWarning, stacklevel=2)
-    return [message]
+    return [warn_and_remark(message, "misfit")]

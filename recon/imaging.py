@@ -37,6 +37,7 @@ def reconstruct(
         method=method,
         unit=vis.unit,
         source=vis.source,
+        simulated=vis.simulated,
         remarks=tuple(dict.fromkeys([*result.remarks, *_remarks(vis, result)])),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.errors import DataError
+from recon.remarks import Remark
 
 MAP_LAYERS = ("tb", "xi", "eta", "x_m", "y_m", "tb_sigma", "alias_free")
 
@@ -33,9 +34,11 @@ class BrightnessMap:
     """The method's settings and what it found, as values that JSON can hold."""
     source: str = ""
     remarks: tuple[str, ...] = ()
-    """What a reader of the map should know, one sentence each."""
+    """What a reader of the map should know, one sentence each. Each becomes a ``Remark``."""
+    simulated: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "remarks", tuple(map(Remark, self.remarks)))
         shape = np.shape(self.tb)
         if len(shape) not in (1, 2):
             raise DataError(f"a map has one or two dimensions, not {len(shape)}")

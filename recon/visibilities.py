@@ -61,6 +61,7 @@ class Visibilities:
     """
     receiver_k: float | None = None
     """If given, every baseline but the zero one responds to T_B − receiver_k, not to T_B."""
+    simulated: bool = False
 
     def __post_init__(self) -> None:
         count = np.size(self.u)

@@ -105,6 +105,7 @@ def _describe_map(path: Path) -> dict[str, Any]:
         "method": brightness.method,
         "parameters": dict(brightness.parameters),
         "source": brightness.source,
+        "simulated": brightness.simulated,
         "remarks": list(brightness.remarks),
     }
 
@@ -129,6 +130,7 @@ def _describe_table(path: Path) -> dict[str, Any]:
         "longest_baseline": float(lengths.max(initial=0)),
         **{key: getattr(vis, key) for key in keys},
         "source": vis.source,
+        "simulated": vis.simulated,
         "notes": dict(vis.notes),
     }
 

@@ -112,4 +112,5 @@ class LinearArray:
             spacing=SPACING,
             element_patterns=self.patterns,
             source="simulated 16-element linear array",
+            simulated=True,
         )

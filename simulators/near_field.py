@@ -175,4 +175,5 @@ def ideal_visibilities(
         pattern=optics.pattern,
         background_k=scene.background_k,
         source=f"simulated scene {scene.name}".strip(),
+        simulated=True,
     )

@@ -32,6 +32,13 @@ def check_version(path: str | Path, name: str, version: object) -> None:
         )
 
 
+def is_simulated(key: object, source: str) -> bool:
+    """What a file's ``simulated`` key says. sarad 0.1.0 wrote none, and said so in the source."""
+    if key is None:
+        return source.endswith("(simulated)")
+    return str(key).lower() in ("true", "yes", "1")
+
+
 def output_suffix(path: str | Path, suffixes: Sequence[str], what: str) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:

@@ -12,7 +12,7 @@ import numpy as np
 
 from recon.errors import DataError, DataWarning
 from recon.files._archives import Archive
-from recon.files._formats import VISIBILITY_FORMAT, from_json, naming, stamp
+from recon.files._formats import VISIBILITY_FORMAT, from_json, is_simulated, naming, stamp
 from recon.files._patterns import read_pattern
 from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
 from recon.tables import Table, closest_name, suggestion
@@ -64,7 +64,11 @@ def table_fields(table: Table, overridden: Mapping[str, Any]) -> dict[str, Any]:
             cause = f"the key {key} is not known, and is kept only as a note{hint}"
             warnings.warn(str(table.key_error(key, cause)), DataWarning, stacklevel=2)
     notes |= from_json(table.path, "notes_json", table.key_text("notes_json"), dict)
-    return fields | {"notes": notes, "source": table.keys.get("source") or str(table.path)}
+    source = table.keys.get("source") or str(table.path)
+    simulated = is_simulated(notes.get("simulated"), source)
+    if notes.get("simulated") == "true":
+        del notes["simulated"]
+    return fields | {"notes": notes, "source": source, "simulated": simulated}
 
 
 def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str, Any]:
@@ -90,7 +94,8 @@ def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str,
     text = from_json(archive.path, "text_json", archive.scalar("text_json"), dict)
     return fields | {
         "notes": text.get("notes", {}),
-        "source": text.get("source") or str(archive.path),
+        "source": (source := text.get("source") or str(archive.path)),
+        "simulated": is_simulated(text.get("simulated"), str(source)),
     }
 
 
@@ -110,6 +115,7 @@ def table_keys(vis: Visibilities) -> dict[str, Any]:
     others = {key: value for key, value in vis.notes.items() if key not in plain}
     return (
         keys
+        | {"simulated": "true" if vis.simulated else None}
         | plain
         | {"source": vis.source or None, "notes_json": json.dumps(others) if others else None}
     )
@@ -117,8 +123,8 @@ def table_keys(vis: Visibilities) -> dict[str, Any]:
 
 def archive_keys(vis: Visibilities) -> dict[str, Any]:
     """The same as variables. Free text is ASCII JSON, which MATLAB's strings cannot mangle."""
-    text = json.dumps({"source": vis.source, "notes": dict(vis.notes)})
-    return _instrument_keys(vis) | {"text_json": text}
+    text = {"source": vis.source, "notes": dict(vis.notes), "simulated": bool(vis.simulated)}
+    return _instrument_keys(vis) | {"text_json": json.dumps(text)}
 
 
 def _instrument_keys(vis: Visibilities) -> dict[str, Any]:

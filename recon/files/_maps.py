@@ -18,12 +18,14 @@ from recon.files._formats import (
     MAP_FORMAT,
     check_version,
     from_json,
+    is_simulated,
     naming,
     output_suffix,
     stamp,
 )
 from recon.limits import check_pixels
 from recon.maps import MAP_LAYERS, BrightnessMap
+from recon.remarks import Remark
 from recon.tables import read_table, write_table
 from recon.tables.kinds import file_kind, wide_encoding
 
@@ -114,8 +116,9 @@ def _assemble(
         "quantity": attribute("quantity") or "brightness",
         "method": str(attribute("method") or ""),
         "parameters": from_json(path, "parameters", attribute("parameters"), dict),
-        "source": str(attribute("source") or ""),
-        "remarks": tuple(map(str, from_json(path, "remarks", attribute("remarks"), list))),
+        "source": (source := str(attribute("source") or "")),
+        "remarks": _remarks(path, attribute),
+        "simulated": is_simulated(attribute("simulated"), source),
         **layers,
     }
     with naming(path):
@@ -125,6 +128,15 @@ def _assemble(
         return BrightnessMap(**fields)
 
 
+def _remarks(path: str | Path, attribute: Callable[[str], Any]) -> tuple[Remark, ...]:
+    texts = list(map(str, from_json(path, "remarks", attribute("remarks"), list)))
+    kinds = from_json(path, "remark_kinds", attribute("remark_kinds"), list)
+    if len(kinds) != len(texts):
+        # sarad 0.1.0 stored no kinds, and worded its misfits so.
+        kinds = ["misfit" if t.startswith("The map does not fit") else "note" for t in texts]
+    return tuple(map(Remark, texts, map(str, kinds)))
+
+
 def _attributes(map: BrightnessMap) -> dict[str, Any]:
     return stamp(MAP_FORMAT) | {
         "units": map.unit,
@@ -132,7 +144,9 @@ def _attributes(map: BrightnessMap) -> dict[str, Any]:
         "method": _storable(map.method),
         "parameters": json.dumps(dict(map.parameters), default=_plain_value),
         "source": _storable(map.source),
+        "simulated": json.dumps(bool(map.simulated)),
         "remarks": json.dumps(map.remarks),
+        "remark_kinds": json.dumps([Remark(remark).kind for remark in map.remarks]),
         "versions": json.dumps({name: _version(name) for name in ("sarad", "numpy", "scipy")}),
     }
 

@@ -32,6 +32,7 @@ def true_map(shot: Snapshot, pixels: int = 256) -> BrightnessMap:
         method="truth",
         parameters=vars(shot.scene.view) | {"sky_k": shot.scene.sky_k},
         source=shot.visibilities.source,
+        simulated=True,
     )
 
 

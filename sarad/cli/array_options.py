@@ -1,10 +1,10 @@
 """The options that ``observe array`` and ``study`` share."""
 
-from collections.abc import Mapping
-from pathlib import Path
+import inspect
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from sarad.cli.options import PatternFile, option
 
 if TYPE_CHECKING:
     from simulators.arrays.errors import Errors
@@ -13,44 +13,48 @@ LAYOUTS = (
     "y:N, y-open:N (no centre), triangle:N, hexagon:N, t:N, ring:N, linear:N, linear:0,1,4,6, "
     "smos, golay6, or a file of positions"
 )
-_MISSION = (
-    "spacing",
-    "frequency_hz",
-    "bandwidth_hz",
-    "beamwidth_deg",
-    "pattern",
-    "altitude_km",
-    "tilt_deg",
-    "sky_k",
-    "scene",
-    "pixel_km",
-)
+Spacing = Annotated[float | None, option("D", "Element spacing, in wavelengths.")]
+Frequency = Annotated[float | None, option("HZ", "Needed for metres and for a bandwidth.")]
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+def _optional(metavar: str, text: str, kind: type = float) -> Any:
+    return Annotated[kind | None, option(metavar, text)]
 
 
-Spacing = Annotated[float | None, _option("D", "Element spacing, in wavelengths.")]
-Frequency = Annotated[float | None, _option("HZ", "Needed for metres and for a bandwidth.")]
-Bandwidth = Annotated[float | None, _option("HZ", "Adds fringe washing.")]
-Beamwidth = Annotated[float | None, _option("DEG", "Of a Gaussian element.  [default: 70]")]
-PatternFile = Annotated[Path | None, _option("FILE", "An element's gain against angle.")]
-Altitude = Annotated[float | None, _option("KM", "[default: 755]")]
-Tilt = Annotated[float | None, _option("DEG", "Moves the nadir towards +eta.  [default: 0]")]
-Sky = Annotated[float | None, _option("K", "[default: 3]")]
-Scene = Annotated[str | None, _option("NAME|FILE", "coast (default), ocean, or a grid in kelvin.")]
-PixelSize = Annotated[float | None, _option("KM", "The size of that grid's cells.")]
+_MISSION = {
+    "spacing": Spacing,
+    "frequency_hz": Frequency,
+    "bandwidth_hz": _optional("HZ", "Adds fringe washing."),
+    "beamwidth_deg": _optional("DEG", "Of a Gaussian element.  [default: 70]"),
+    "pattern": PatternFile,
+    "altitude_km": _optional("KM", "[default: 755]"),
+    "tilt_deg": _optional("DEG", "Moves the nadir towards +eta.  [default: 0]"),
+    "sky_k": _optional("K", "[default: 3]"),
+    "scene": _optional("NAME|FILE", "coast (default), ocean, or a grid in kelvin.", str),
+    "pixel_km": _optional("KM", "The size of that grid's cells."),
+}
+_ERRORS = {
+    "noise_k": _optional("K", "Noise on each of re and im."),
+    "gain": _optional("RMS", "Relative error of each channel's gain."),
+    "phase_deg": _optional("DEG", "RMS error of each channel's phase."),
+    "position": _optional("RMS", "Unknown error in x and y, in wavelengths."),
+    "pattern_error": _optional("RMS", "Relative error of each voltage pattern."),
+    "failed": _optional("N", "Dead channels.", int),
+    "missing": _optional("FRACTION", "Samples lost at random."),
+    "shift": _optional("D", "Each satellite's known drift, in wavelengths."),
+    "turn_deg": _optional("DEG", "The most that each satellite has turned."),
+}
 
-Noise = Annotated[float | None, _option("K", "Noise on each of re and im.")]
-Gain = Annotated[float | None, _option("RMS", "Relative error of each channel's gain.")]
-Phase = Annotated[float | None, _option("DEG", "RMS error of each channel's phase.")]
-Position = Annotated[float | None, _option("RMS", "Unknown error in x and y, in wavelengths.")]
-PatternError = Annotated[float | None, _option("RMS", "Relative error of each voltage pattern.")]
-Failed = Annotated[int | None, _option("N", "Dead channels.")]
-Missing = Annotated[float | None, _option("FRACTION", "Samples lost at random.")]
-Shift = Annotated[float | None, _option("D", "Each satellite's known drift, in wavelengths.")]
-Turn = Annotated[float | None, _option("DEG", "The most that each satellite has turned.")]
+
+def with_array_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the mission's options and the errors', in place of its final ``**given``."""
+    *own, _ = inspect.signature(command).parameters.values()
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in (_MISSION | _ERRORS).items()
+    ]
+    command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    return command
 
 
 def mission_settings(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,4 +66,4 @@ def given_errors(given: Mapping[str, Any]) -> "Errors":
     """The errors that the user gave."""
     from simulators.arrays.errors import Errors
 
-    return Errors(**{name: given[name] for name in vars(Errors()) if given[name] is not None})
+    return Errors(**{name: given[name] for name in _ERRORS if given[name] is not None})

@@ -5,65 +5,51 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sarad.cli.array_options import LAYOUTS, Spacing
+from sarad.cli import options
+from sarad.cli.array_options import LAYOUTS, Frequency, Spacing
+from sarad.cli.options import option, output_option
 from sarad.cli.output import progress_bar
 
 
 def observe_orbit(
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE.h5", help="The observations to write.")
-    ],
+    output: Annotated[Path, output_option("FILE.h5", "The observations to write.")],
     array: Annotated[str, Argument(metavar="LAYOUT", help=f"{LAYOUTS}.")] = "y-open:7",
     spacing: Spacing = None,
-    frequency_hz: Annotated[
-        float | None, Option(metavar="HZ", help="For a file of positions in metres.")
-    ] = None,
+    frequency_hz: Frequency = None,
     scene: Annotated[
-        str, Option(metavar="S", help="coast, smooth, a text grid in kelvin, or an orbit map.")
+        str, option("S", "coast, smooth, a text grid in kelvin, or an orbit map.")
     ] = "coast",
     pixel_km: Annotated[
-        float | None, Option(metavar="KM", help="Of a text grid.  [default: its pixel_km, or 25]")
+        float | None, option("KM", "Of a text grid.  [default: its pixel_km, or 25]")
     ] = None,
-    snapshots: Annotated[
-        int | None, Option(metavar="N", min=1, help="[default: enough for the array]")
-    ] = None,
+    snapshots: Annotated[int | None, option("N", "[default: enough for the array]", min=1)] = None,
     step_km: Annotated[
         float | None,
-        Option(metavar="KM", help="Fly an open segment with this step, not a closed orbit."),
+        option("KM", "Fly an open segment with this step, not a closed orbit."),
     ] = None,
     missing: Annotated[
-        float, Option(metavar="PART", min=0, max=0.99, help="Lose this part of the snapshots.")
+        float, option("PART", "Lose this part of the snapshots.", min=0, max=0.99)
     ] = 0.0,
-    altitude_km: Annotated[float, Option(metavar="KM", help="Height of the orbit.")] = 755.0,
-    tilt_deg: Annotated[
-        float, Option(metavar="DEG", help="Angle from the axis to nadir, toward +η.")
-    ] = 0.0,
+    altitude_km: Annotated[float, option("KM", "Height of the orbit.")] = 755.0,
+    tilt_deg: Annotated[float, option("DEG", "Angle from the axis to nadir, toward +η.")] = 0.0,
     beamwidth_deg: Annotated[
-        float | None, Option(metavar="DEG", help="A Gaussian power pattern, in place of cos³θ.")
+        float | None, option("DEG", "A Gaussian power pattern, in place of cos³θ.")
     ] = None,
-    pattern: Annotated[
-        Path | None, Option(metavar="FILE", help="A measured pattern for all elements.")
-    ] = None,
-    element_patterns: Annotated[
-        Path | None, Option(metavar="FILE", help="A pattern for each element.")
-    ] = None,
+    pattern: options.PatternFile = None,
+    element_patterns: options.ElementPatterns = None,
     pattern_spread: Annotated[
-        float, Option(metavar="RMS", help="Give each element its own random ripple, such as 0.05.")
+        float, option("RMS", "Give each element its own random ripple, such as 0.05.")
     ] = 0.0,
     bandwidth_time: Annotated[
-        float, Option(metavar="BT", min=1, help="Bandwidth times a snapshot's integration time.")
+        float, option("BT", "Bandwidth times a snapshot's integration time.", min=1)
     ] = 2e7,
     noise: Annotated[bool, Option(help="Add the radiometer's noise.")] = True,
     truth: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write the scene, as .h5 or a picture.")
+        Path | None, option("FILE", "Also write the scene, as .h5 or a picture.")
     ] = None,
-    seed: Annotated[int, Option(metavar="N", min=0, help="Of every random draw.")] = 0,
-    workers: Annotated[
-        int | None, Option(metavar="N", min=1, help="Processes.  [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Fly an array along an orbit over a map, and write its visibilities for `sarad orbit`."""
     import numpy as np

@@ -1,28 +1,72 @@
-"""Arguments that several bench commands share."""
+"""Options that several commands share, and the means to declare one."""
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
+
+
+def option(metavar: str | None, text: str, *names: str, under: str = "", **checks: Any) -> Any:
+    """An option, which the help of a ``HeadedCommand`` lists ``under`` a heading."""
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=under, **checks)
+
+
+def switch(name: str, text: str, under: str = "") -> Any:
+    return option(None, text, name, under=under)
+
+
+def output_option(metavar: str, text: str, **checks: Any) -> Any:
+    return option(metavar, text, "--output", "-o", **checks)
+
+
+class HeadedCommand(TyperCommand):
+    """Lists options under their headings, which Typer does only in its boxed style of help."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                heading = getattr(parameter, "rich_help_panel", None)
+                plain = f"{parameter.param_type_name.title()}s"
+                sections.setdefault(heading or plain, []).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
+INSTRUMENT = "The instrument (in place of the input's keys)"
+READING = "Reading the input"
+PLAN_HELP = "tud-1998, economical, y-array[:N], or a file of u and v."
 
 Config = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench configuration.")]
 Scene = Annotated[
     str,
-    typer.Option(
-        metavar="S",
-        help="emi, plate, ln2, a picture (black 77 K, white 300 K) or a text grid in kelvin.",
-    ),
+    option("S", "emi, plate, ln2, a picture (black 77 K, white 300 K) or a text grid in kelvin."),
 ]
 SceneWidth = Annotated[
-    float | None, typer.Option(metavar="M", help="The longer side of a scene file.  [default: 0.6]")
+    float | None, option("M", "The longer side of a scene file.  [default: 0.6]")
 ]
-Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the errors and the noise.")]
-Speed = Annotated[
-    str, typer.Option(metavar="X|max", help="Bench seconds to the real second; 1 is real time.")
+Seed = Annotated[int, option("N", "Seeds every random draw.", min=0)]
+Speed = Annotated[str, option("X|max", "Bench seconds to the real second; 1 is real time.")]
+Notes = Annotated[str, option("TEXT", "Kept in the file.")]
+Json = Annotated[bool, switch("--json", "Print one JSON object.")]
+Workers = Annotated[int | None, option("N", "Processes.  [default: one a core]", min=1)]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")]
+PatternFile = Annotated[
+    Path | None, option("FILE", "A measured pattern for all elements.", under=INSTRUMENT)
 ]
-Notes = Annotated[str, typer.Option(metavar="TEXT", help="Kept in the file.")]
-PLAN_HELP = "tud-1998, economical, y-array[:N], or a file of u and v."
+ElementPatterns = Annotated[
+    Path | None, option("FILE", "A pattern for each element.", under=INSTRUMENT)
+]
+Calibration = Annotated[
+    Path | None, option("CAL.h5", "Run files: use this calibration.", under=READING)
+]
+SubtractFlat = Annotated[
+    bool, switch("--subtract-flat", "Run files: subtract the flat target.", READING)
+]
+FlipSign = Annotated[bool, switch("--flip-sign", "The input has exp(+2πi(uξ + vη)).", READING)]
 
 
 def parse_speed(text: str) -> float:

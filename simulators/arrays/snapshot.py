@@ -88,6 +88,7 @@ def take_snapshot(
         spacing=array.spacing,
         pattern=pattern,
         source=f"simulated {array.name}, seed {seed}",
+        simulated=True,
     )
     return Snapshot(visibilities, array, scene, gains, failed)
 

@@ -1,11 +1,14 @@
 """``sarad image``: a brightness temperature map from a run or a visibility table."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from recon.methods import method_names
+from sarad.cli import options
+from sarad.cli.options import HeadedCommand, option, output_option
 from sarad.cli.output import progress_bar
 
 if TYPE_CHECKING:
@@ -26,15 +29,14 @@ _TABLE_KEYS = (
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(image)
+    app.command(cls=HeadedCommand)(image)
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
-def _switch(name: str, text: str) -> Any:
-    return typer.Option(name, help=text)
+_map = partial(option, under="The map")
+_solver = partial(option, under="Priors, bounds and solvers")
+_earth = partial(option, under="Seen from orbit")
+_key = partial(option, under=options.INSTRUMENT)
+_reading = partial(option, under=options.READING)
 
 
 def image(
@@ -44,93 +46,78 @@ def image(
     ],
     output: Annotated[
         list[Path],
-        _option(
-            "FILE",
-            "Data (.h5 .nc .csv .npz .mat) or a picture (.png .pdf .svg); may be repeated.",
-            "--output",
-            "-o",
+        output_option(
+            "FILE", "Data (.h5 .nc .csv .npz .mat) or a picture (.png .pdf .svg); may be repeated."
         ),
     ],
     method: Annotated[
-        str, _option("M", f"One of: {', '.join(method_names())}.", "--method")
+        str, option("M", f"One of: {', '.join(method_names())}.", "--method")
     ] = "auto",
-    window: Annotated[str | None, _option("W", "hamming, blackman, hann or none.")] = None,
-    weighting: Annotated[str | None, _option("W", "density or natural.")] = None,
-    pixels: Annotated[int | None, _option("N", "Pixels across the map.")] = None,
-    fov_deg: Annotated[float | None, _option("RADIUS", "Radius of the field to show.")] = None,
+    window: Annotated[str | None, _map("W", "hamming, blackman, hann or none.")] = None,
+    weighting: Annotated[str | None, _map("W", "density or natural.")] = None,
+    pixels: Annotated[int | None, _map("N", "Pixels across the map.")] = None,
+    fov_deg: Annotated[float | None, _map("RADIUS", "Radius of the field to show.")] = None,
     weight: Annotated[
-        float | None, _option("X", "The prior's weight, if not from the data.")
+        float | None, _solver("X", "The prior's weight, if not from the data.")
     ] = None,
-    iterations: Annotated[int | None, _option("N", "The most steps to take.")] = None,
-    lower_k: Annotated[str | None, _option("K|MAP", "Lower bound: a number or a map file.")] = None,
-    upper_k: Annotated[str | None, _option("K|MAP", "Upper bound: a number or a map file.")] = None,
-    prior_k: Annotated[float | None, _option("K", "The level that a prior draws toward.")] = None,
+    iterations: Annotated[int | None, _solver("N", "The most steps to take.")] = None,
+    lower_k: Annotated[str | None, _solver("K|MAP", "Lower bound: a number or a map file.")] = None,
+    upper_k: Annotated[str | None, _solver("K|MAP", "Upper bound: a number or a map file.")] = None,
+    prior_k: Annotated[float | None, _solver("K", "The level that a prior draws toward.")] = None,
     cutoff: Annotated[
-        float | None, _option("X", "Smallest singular value kept, over the largest.")
+        float | None, _solver("X", "Smallest singular value kept, over the largest.")
     ] = None,
     fit_offset: Annotated[
-        bool, _switch("--fit-offset", "Fit a leftover correlator offset.")
+        bool, _solver(None, "Fit a leftover correlator offset.", "--fit-offset")
     ] = False,
     memory_mb: Annotated[
-        float | None, _option("MB", "Limit for a model's matrices.  [default: 1000]")
+        float | None, _solver("MB", "Limit for a model's matrices.  [default: 1000]")
     ] = None,
     altitude_km: Annotated[
-        float | None, _option("KM", "Subtract the sky and a uniform Earth.")
+        float | None, _earth("KM", "Subtract the sky and a uniform Earth.")
     ] = None,
     tilt_deg: Annotated[
-        float | None, _option("DEG", "Angle from the axis to nadir, toward +η.")
+        float | None, _earth("DEG", "Angle from the axis to nadir, toward +η.")
     ] = None,
-    sky_k: Annotated[float | None, _option("K", "The sky's temperature.  [default: 3]")] = None,
-    earth_k: Annotated[
-        float | None, _option("K", "The Earth's mean, if not from the data.")
-    ] = None,
-    calibration: Annotated[
-        Path | None, _option("CAL.h5", "Run files: use this calibration.")
-    ] = None,
-    subtract_flat: Annotated[
-        bool, _switch("--subtract-flat", "Run files: subtract the flat target.")
-    ] = False,
-    geometry: Annotated[
-        str | None, _option("far|focused", "This and the next eight override the input's keys.")
-    ] = None,
-    unit: Annotated[str | None, _option("K|arbitrary", "Unit of the visibilities.")] = None,
-    frequency_hz: Annotated[float | None, _option("HZ", "Centre frequency.")] = None,
-    bandwidth_hz: Annotated[float | None, _option("HZ", "Bandwidth, for fringe washing.")] = None,
-    spacing: Annotated[
-        float | None, _option("D", "Wavelengths between neighbouring samples.")
-    ] = None,
-    height_m: Annotated[float | None, _option("M", "Radius of a focused bench's rail.")] = None,
+    sky_k: Annotated[float | None, _earth("K", "The sky's temperature.  [default: 3]")] = None,
+    earth_k: Annotated[float | None, _earth("K", "The Earth's mean, if not from the data.")] = None,
+    calibration: options.Calibration = None,
+    subtract_flat: options.SubtractFlat = False,
+    geometry: Annotated[str | None, _key("far|focused", "Far field, or a focused bench.")] = None,
+    unit: Annotated[str | None, _key("K|arbitrary", "Unit of the visibilities.")] = None,
+    frequency_hz: Annotated[float | None, _key("HZ", "Centre frequency.")] = None,
+    bandwidth_hz: Annotated[float | None, _key("HZ", "Bandwidth, for fringe washing.")] = None,
+    spacing: Annotated[float | None, _key("D", "Wavelengths between neighbouring samples.")] = None,
+    height_m: Annotated[float | None, _key("M", "Radius of a focused bench's rail.")] = None,
     beamwidth_deg: Annotated[
-        float | None, _option("DEG", "Half-power width of a Gaussian pattern.")
+        float | None, _key("DEG", "Half-power width of a Gaussian pattern.")
     ] = None,
-    background_k: Annotated[
-        float | None, _option("K", "Known temperature around the scene.")
-    ] = None,
+    background_k: Annotated[float | None, _key("K", "Known temperature around the scene.")] = None,
     receiver_k: Annotated[
-        float | None, _option("K", "The data are of T_B less this temperature.")
+        float | None, _key("K", "The data are of T_B less this temperature.")
     ] = None,
-    pattern: Annotated[Path | None, _option("FILE", "A measured pattern for all elements.")] = None,
-    element_patterns: Annotated[Path | None, _option("FILE", "A pattern for each element.")] = None,
+    pattern: options.PatternFile = None,
+    element_patterns: options.ElementPatterns = None,
     matrix_name: Annotated[
-        str | None, _option("NAME", ".mat, .npz: the correlation matrix.")
+        str | None, _reading("NAME", ".mat, .npz: the correlation matrix.")
     ] = None,
     positions_name: Annotated[
-        str | None, _option("NAME", ".mat, .npz: the antenna positions.")
+        str | None, _reading("NAME", ".mat, .npz: the antenna positions.")
     ] = None,
     positions_in_metres: Annotated[
-        bool, _switch("--positions-in-metres", "They are not in wavelengths.")
+        bool, _reading(None, "They are not in wavelengths.", "--positions-in-metres")
     ] = False,
     drop_diagonal: Annotated[
-        bool, _switch("--drop-diagonal", "Leave out the autocorrelations.")
+        bool, _reading(None, "Leave out the autocorrelations.", "--drop-diagonal")
     ] = False,
-    flip_sign: Annotated[bool, _switch("--flip-sign", "The input has exp(+2πi(uξ + vη)).")] = False,
+    flip_sign: options.FlipSign = False,
 ) -> None:
     """Make a brightness temperature map from a run or from visibilities."""
     from dataclasses import fields
 
     from recon.files import MatrixOptions
-    from recon.fit import MISFIT
     from recon.options import ImagingOptions
+    from recon.remarks import Remark
     from sarad import imaging
 
     # The flags are named as the fields that they set.
@@ -152,7 +139,7 @@ def image(
             **{field.name: flags[field.name] for field in fields(ImagingOptions)},
             **{key: flags[key] for key in _TABLE_KEYS},
         )
-    unsaid = [remark for remark in brightness.remarks if not remark.startswith(MISFIT)]
+    unsaid = [remark for remark in brightness.remarks if not Remark(remark).warned]
     print(_summary(brightness), *unsaid, sep="\n")
     print("Wrote", ", ".join(map(str, output)))
 

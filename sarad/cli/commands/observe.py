@@ -2,12 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from sarad.cli import array_options as options
+from sarad.cli import options
+from sarad.cli.array_options import LAYOUTS, given_errors, mission_settings, with_array_options
 from sarad.cli.observe_orbit import observe_orbit
+from sarad.cli.options import output_option
 
 
 def register(app: typer.Typer) -> None:
@@ -17,34 +19,16 @@ def register(app: typer.Typer) -> None:
     app.add_typer(group, name="observe")
 
 
+@with_array_options
 def observe_array(
-    context: typer.Context,
-    array: Annotated[str, typer.Argument(metavar="LAYOUT", help=f"{options.LAYOUTS}.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", file_okay=False, help="Where to write.")
-    ] = Path("observation"),
-    seed: Annotated[int, typer.Option(min=0, help="For the coasts and the errors.")] = 0,
+    array: Annotated[str, typer.Argument(metavar="LAYOUT", help=f"{LAYOUTS}.")],
+    output: Annotated[Path, output_option("DIR", "Where to write.", file_okay=False)] = Path(
+        "observation"
+    ),
+    seed: options.Seed = 0,
     pixels: Annotated[int, typer.Option(help="Across the true map.")] = 256,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    spacing: options.Spacing = None,
-    frequency_hz: options.Frequency = None,
-    bandwidth_hz: options.Bandwidth = None,
-    beamwidth_deg: options.Beamwidth = None,
-    pattern: options.PatternFile = None,
-    altitude_km: options.Altitude = None,
-    tilt_deg: options.Tilt = None,
-    sky_k: options.Sky = None,
-    scene: options.Scene = None,
-    pixel_km: options.PixelSize = None,
-    noise_k: options.Noise = None,
-    gain: options.Gain = None,
-    phase_deg: options.Phase = None,
-    position: options.Position = None,
-    pattern_error: options.PatternError = None,
-    failed: options.Failed = None,
-    missing: options.Missing = None,
-    shift: options.Shift = None,
-    turn_deg: options.Turn = None,
+    as_json: options.Json = False,
+    **given: Any,
 ) -> None:
     """Simulate one snapshot of the Earth.
 
@@ -56,9 +40,9 @@ def observe_array(
     from sarad.outputs import check_outputs
 
     files = [str(output / name) for name in OUTPUT_FILES]
-    check_outputs(files, inputs=[array, scene, pattern])
-    mission = arrays.array_mission(array, **options.mission_settings(context.params))
-    errors = options.given_errors(context.params)
+    check_outputs(files, inputs=[array, given["scene"], given["pattern"]])
+    mission = arrays.array_mission(array, **mission_settings(given))
+    errors = given_errors(given)
     figures = arrays.observe_array(mission, output, errors, seed, pixels)
     if as_json:
         print(json.dumps({**figures, "files": files}, indent=2))

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
 
+from sarad.cli import options
+from sarad.cli.options import option, output_option, switch
 from sarad.cli.output import progress_bar
 
 _SOLVING = (
@@ -31,76 +32,59 @@ def orbit(
     ],
     output: Annotated[
         list[Path] | None,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Maps (.h5), a basis (.csv) or a picture (.png .pdf .svg); may be repeated. "
+        output_option(
+            "FILE",
+            "Maps (.h5), a basis (.csv) or a picture (.png .pdf .svg); may be repeated. "
             "Maps get a .png beside them unless a picture is named.",
         ),
     ] = None,
     incidence_deg: Annotated[
         list[float] | None,
-        Option(metavar="DEG", help="Also give the brightness at this angle; may be repeated."),
+        option("DEG", "Also give the brightness at this angle; may be repeated."),
     ] = None,
     basis: Annotated[
         str | None,
-        Option(
-            metavar="B",
-            help="smooth, or a file from --fit-basis.  [default: the input's own, or smooth]",
-        ),
+        option("B", "smooth, or a file from --fit-basis.  [default: the input's own, or smooth]"),
     ] = None,
-    terms: Annotated[int | None, Option(metavar="C", help="Terms of the basis to use.")] = None,
-    penalty: Annotated[str, Option(metavar="P", help="gradient or tikhonov.")] = "gradient",
+    terms: Annotated[int | None, option("C", "Terms of the basis to use.")] = None,
+    penalty: Annotated[str, option("P", "gradient or tikhonov.")] = "gradient",
     weight: Annotated[
         list[float] | None,
-        Option(metavar="X", help="The penalty's weight, if not from the data; or one a term."),
+        option("X", "The penalty's weight, if not from the data; or one a term."),
     ] = None,
     splines: Annotated[
-        int | None, Option(metavar="L", help="Across the track.  [default: by the array's width]")
+        int | None, option("L", "Across the track.  [default: by the array's width]")
     ] = None,
     half_width_km: Annotated[
-        float | None, Option(metavar="KM", help="Of the maps.  [default: 1.5 × the altitude]")
+        float | None, option("KM", "Of the maps.  [default: 1.5 × the altitude]")
     ] = None,
     pixel_km: Annotated[
-        float | None, Option(metavar="KM", help="Across the track.  [default: the step along it]")
+        float | None, option("KM", "Across the track.  [default: the step along it]")
     ] = None,
-    element_patterns: Annotated[
-        Path | None, Option(metavar="FILE", help="A pattern for each element, not the input's.")
-    ] = None,
-    flip_sign: Annotated[
-        bool, Option("--flip-sign", help="The input has exp(+2πi(uξ + vη)).")
-    ] = False,
-    iterations: Annotated[
-        int, Option(metavar="N", help="The most steps to take for ends and gaps.")
-    ] = 300,
+    element_patterns: options.ElementPatterns = None,
+    flip_sign: options.FlipSign = False,
+    iterations: Annotated[int, option("N", "The most steps to take for ends and gaps.")] = 300,
     memory_gb: Annotated[
-        float | None, Option(metavar="GB", help="The most to use.  [default: what is free]")
+        float | None, option("GB", "The most to use.  [default: what is free]")
     ] = None,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="State the size and the memory, and stop.")
+        bool, switch("--dry-run", "State the size and the memory, and stop.")
     ] = False,
-    workers: Annotated[
-        int | None, Option(metavar="N", min=1, help="Processes.  [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     fit_basis: Annotated[
         bool,
-        Option(
+        switch(
             "--fit-basis",
-            help="Fit both bases to a table of looks, and test the residuals. "
+            "Fit both bases to a table of looks, and test the residuals. "
             "-o saves the one that --basis names: pca (the default) or smooth.",
         ),
     ] = False,
     pol: Annotated[
-        str | None, Option(metavar="H|V|I", help="--fit-basis: the polarisation.  [default: H]")
+        str | None, option("H|V|I", "--fit-basis: the polarisation.  [default: H]")
     ] = None,
-    bin_deg: Annotated[
-        float, Option(metavar="DEG", help="--fit-basis: width of the incidence bins.")
-    ] = 2.5,
-    as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
+    bin_deg: Annotated[float, option("DEG", "--fit-basis: width of the incidence bins.")] = 2.5,
+    as_json: options.Json = False,
 ) -> None:
     """Invert all the snapshots of an orbit together, or fit its incidence-angle bases."""
     from dataclasses import replace

@@ -2,11 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from sarad.cli import array_options as options
+from sarad.cli import options
+from sarad.cli.array_options import LAYOUTS, given_errors, mission_settings, with_array_options
+from sarad.cli.options import option, output_option, switch
 from sarad.cli.output import progress_bar
 
 
@@ -14,77 +16,49 @@ def register(app: typer.Typer) -> None:
     app.command()(study)
 
 
+@with_array_options
 def study(
-    context: typer.Context,
     instrument: Annotated[
         str,
-        typer.Argument(metavar="INSTRUMENT", help=f"bench, bench:economical, {options.LAYOUTS}."),
+        typer.Argument(metavar="INSTRUMENT", help=f"bench, bench:economical, {LAYOUTS}."),
     ],
     vary: Annotated[
         list[str],
-        typer.Option(
-            metavar="ERROR=VALUES",
-            help="An error option's name and its values: shift=0,0.1,0.3 or noise-k=0:1:5 "
+        option(
+            "ERROR=VALUES",
+            "An error option's name and its values: shift=0,0.1,0.3 or noise-k=0:1:5 "
             "(first:last:count).",
         ),
     ],
     output: Annotated[
         Path,
-        typer.Option(
-            "--output", "-o", metavar="FILE.csv", help="The plot goes beside it, as .png."
-        ),
+        output_option("FILE.csv", "The plot goes beside it, as .png."),
     ] = Path("study.csv"),
     method: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="M,M",
-            help="To compare.  [default: auto; least-squares for a formation; final for the bench]",
+        option(
+            "M,M",
+            "To compare.  [default: auto; least-squares for a formation; final for the bench]",
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Trials at each value.")] = 10,
     seed: Annotated[int, typer.Option(min=0, help="The first trial's seed.")] = 0,
-    radii_deg: Annotated[
-        str | None, typer.Option(metavar="DEG,DEG", help="Radii of the fields to score.")
-    ] = None,
+    radii_deg: Annotated[str | None, option("DEG,DEG", "Radii of the fields to score.")] = None,
     limit_k: Annotated[
         float | None,
-        typer.Option(
-            metavar="K", help="The RMS error that can be borne.  [default: 10% above the first]"
-        ),
+        option("K", "The RMS error that can be borne.  [default: 10% above the first]"),
     ] = None,
     change_limit_k: Annotated[
         float | None,
-        typer.Option(metavar="K", help="The RMS change that the swept error may make in a map."),
+        option("K", "The RMS change that the swept error may make in a map."),
     ] = None,
     window: Annotated[str | None, typer.Option(help="In place of each method's own.")] = None,
     subtract_earth: Annotated[
-        bool, typer.Option("--subtract-earth", help="Tell the methods the altitude and tilt.")
+        bool, switch("--subtract-earth", "Tell the methods the altitude and tilt.")
     ] = False,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes.  [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    spacing: options.Spacing = None,
-    frequency_hz: options.Frequency = None,
-    bandwidth_hz: options.Bandwidth = None,
-    beamwidth_deg: options.Beamwidth = None,
-    pattern: options.PatternFile = None,
-    altitude_km: options.Altitude = None,
-    tilt_deg: options.Tilt = None,
-    sky_k: options.Sky = None,
-    scene: options.Scene = None,
-    pixel_km: options.PixelSize = None,
-    noise_k: options.Noise = None,
-    gain: options.Gain = None,
-    phase_deg: options.Phase = None,
-    position: options.Position = None,
-    pattern_error: options.PatternError = None,
-    failed: options.Failed = None,
-    missing: options.Missing = None,
-    shift: options.Shift = None,
-    turn_deg: options.Turn = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    **given: Any,
 ) -> None:
     """Sweep one error over seeds and methods, and say how much of it can be borne.
 
@@ -104,8 +78,8 @@ def study(
         raise typer.BadParameter(
             "give it as ERROR=VALUES, such as shift=0,0.3", param_hint="--vary"
         )
-    studies.study_files(output, [instrument, scene, pattern])
-    settings = options.mission_settings(context.params)
+    studies.study_files(output, [instrument, given["scene"], given["pattern"]])
+    settings = mission_settings(given)
     with progress_bar("study") as progress:
         result = studies.run_study(
             studies.study_subject(instrument, subtract_earth=subtract_earth, **settings),
@@ -114,7 +88,7 @@ def study(
             methods=[name.strip() for names in method or () for name in names.split(",")],
             seeds=range(seed, seed + seeds),
             radii_deg=None if radii_deg is None else studies.parse_values(radii_deg),
-            errors=options.given_errors(context.params),
+            errors=given_errors(given),
             window=window,
             workers=workers,
             scheduler=scheduler,
