@@ -156,10 +156,22 @@ def ideal_visibilities(
     seed: int = 0,
 ) -> Visibilities:
     """What a perfectly calibrated bench measures at each (u, v), with noise on re and im."""
-    uv = np.asarray(baselines, dtype=float)
     field = NearField(scene, optics)
-    offsets_m = uv * optics.wavelength_m / 2
+    offsets_m = np.asarray(baselines, dtype=float) * optics.wavelength_m / 2
     values = np.array([field.visibility((x, y), (-x, -y)) for x, y in offsets_m])
+    return table_of(scene, values, baselines, optics, noise_k, seed)
+
+
+def table_of(
+    scene: Scene,
+    values: NDArray[np.complex128],
+    baselines: ArrayLike,
+    optics: Optics,
+    noise_k: float,
+    seed: int,
+) -> Visibilities:
+    """Exact values as a bench hands them over: with noise, and with the drawing's geometry."""
+    uv = np.asarray(baselines, dtype=float)
     noise = noise_k * np.random.default_rng(seed).standard_normal((2, len(uv)))
     lengths = np.hypot(*uv.T)
     return Visibilities(
