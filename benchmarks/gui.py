@@ -31,22 +31,23 @@ def measure(folder: Path, points: int) -> bool:
     from pyqtgraph.Qt import QtCore
 
     from gui.application import reporting_to, responsive
-    from gui.memory import Memory
+    from gui.bench_thread.worker import Simulation
+    from gui.preferences import Preferences
     from gui.startup import start_qt
     from gui.theme import apply_theme
     from gui.widgets import choose
     from gui.window import Window
-    from gui.worker import Simulation
-    from sarad.cli.commands.gui import front_door
 
     application = start_qt()
     apply_theme(application)
-    memory = Memory(QtCore.QSettings(str(folder / "window.ini"), QtCore.QSettings.Format.IniFormat))
-    memory.keep("folder", str(folder))
-    window = Window(front := front_door(), memory)
+    preferences = Preferences(
+        QtCore.QSettings(str(folder / "window.ini"), QtCore.QSettings.Format.IniFormat)
+    )
+    preferences.keep("folder", str(folder))
+    window = Window(preferences)
     window.resize(1366, 720)
     window.show()
-    proxy, live, charts = window.desk.proxy, window.scan.live, window.bench.charts
+    client, live, charts = window.services.bench, window.scan.live, window.bench.charts
     gaps_s: list[float] = []
     redraws: dict[str, list[tuple[int, float]]] = {"Scan view": [], "strip charts": []}
 
@@ -78,14 +79,14 @@ def measure(folder: Path, points: int) -> bool:
 
     def time_a_redraw() -> None:
         name = min(redraws, key=lambda name: len(redraws[name]))
-        if live.map.picture is not None and proxy.recording:
+        if live.map.picture is not None and client.recording:
             start_s = time.thread_time()
             (redraw_scan if name == "Scan view" else redraw_charts)()
             redraws[name].append((len(live.coverage.good), time.thread_time() - start_s))
 
-    with responsive(), reporting_to(window, front):
+    with responsive(), reporting_to(window):
         window.bench.connection.use(Simulation(speed=math.inf))
-        run_until(lambda: proxy.ready)
+        run_until(lambda: client.ready)
         window.show_view(window.scan)
         write_plan(folder / "plan.csv", points)
         window.scan.use_plan(folder / "plan.csv")
@@ -95,7 +96,7 @@ def measure(folder: Path, points: int) -> bool:
         sampler.start()
         gaps_s.clear()
         window.scan.transport.start_button.click()
-        run_until(lambda: proxy.idle)
+        run_until(lambda: client.idle)
         choose(window.review.first.method, "dusty")
         window.scan.review_button.click()
         run_until(lambda: window.review.first.imaged)

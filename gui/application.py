@@ -14,24 +14,24 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore
 
-from gui.front_door import FrontDoor
-from gui.memory import Memory
+from gui.preferences import Preferences
 from gui.theme import apply_theme
 from gui.window import Window
+from sarad.failures import describe_failure
 
 # Each call from Qt into Python may wait this long for the bench thread; a redraw makes hundreds.
 _SWITCH_INTERVAL_S = 1e-4
 _COLLECT_EVERY_MS = 60_000
 
 
-def run_window(application: Any, front: FrontDoor, path: Path | None) -> None:
+def run_window(application: Any, path: Path | None) -> None:
     """Show the window, and return once it has closed with the bench safe."""
     apply_theme(application)
     settings = QtCore.QSettings(
         QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "sarad", "window"
     )
-    window = Window(front, Memory(settings))
-    with responsive(), reporting_to(window, front), _closing_on_signals(window):
+    window = Window(Preferences(settings))
+    with responsive(), reporting_to(window), _closing_on_signals(window):
         _collect_while_idle(window)
         window.show()
         window.begin(path)
@@ -58,24 +58,26 @@ def responsive() -> Iterator[None]:
 
 def _collect_while_idle(window: Window) -> None:
     timer = QtCore.QTimer(window, interval=_COLLECT_EVERY_MS)
-    timer.timeout.connect(lambda: window.desk.proxy.idle and gc.collect())
+    timer.timeout.connect(lambda: window.services.bench.idle and gc.collect())
     timer.start()
 
 
 @contextmanager
-def reporting_to(window: Window, front: FrontDoor) -> Iterator[None]:
+def reporting_to(window: Window) -> Iterator[None]:
     """Show warnings and stray exceptions in the window. PyQt would abort on the latter."""
 
     def report(kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
         if os.environ.get("SARAD_TRACEBACK"):
             traceback.print_exception(error)
-        window.desk.failed.emit(front.describe_failure(error))
+        window.services.failed.emit(describe_failure(error))
 
     earlier, sys.excepthook = sys.excepthook, report
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: window.desk.warned.emit(str(message))
+            warnings.showwarning = lambda message, *_, **__: window.services.warned.emit(
+                str(message)
+            )
             yield
     finally:
         sys.excepthook = earlier

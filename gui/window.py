@@ -6,14 +6,13 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui import jobs
-from gui.desk import Desk
-from gui.files import DATA_FILES, ask_to_open
-from gui.front_door import FrontDoor
-from gui.header import Header
-from gui.log_panel import LogPanel
-from gui.memory import Memory
-from gui.menus import add_menus
+from gui.calculation_process import calculations
+from gui.file_dialogs import DATA_FILES, ask_to_open
+from gui.frame.header import Header
+from gui.frame.log_panel import LogPanel
+from gui.frame.menus import Openers, add_menus
+from gui.preferences import Preferences
+from gui.services import Services
 from gui.views.bench import BenchView
 from gui.views.calibrate import CalibrateView
 from gui.views.map_pane import MapPane
@@ -26,24 +25,34 @@ _SIZE = (1366, 720)
 
 
 class Window(QtWidgets.QMainWindow):
-    def __init__(self, front: FrontDoor, memory: Memory) -> None:
+    def __init__(self, preferences: Preferences) -> None:
         super().__init__()
-        self.desk = desk = Desk(front, memory, self)
-        self._proxy = desk.proxy
+        self.services = services = Services(preferences, self)
+        self._client = services.bench
         self._closing = False
         self._close_timer = QtCore.QTimer(self, interval=30)
         self._close_timer.timeout.connect(self.close)
-        self.bench, self.scan, self.review = BenchView(desk), ScanView(desk), ReviewView(desk)
-        self.calibrate = CalibrateView(desk, self.scan.plan.currentData)
+        self.bench, self.scan, self.review = (
+            BenchView(services),
+            ScanView(services),
+            ReviewView(services),
+        )
+        self.calibrate = CalibrateView(services, self.scan.plan.currentData)
         self._lay_out()
         self._wire()
-        add_menus(self)
+        openers = Openers(
+            self.ask_for_file,
+            self.bench.connection.ask_for_configuration,
+            self.open_path,
+            self.offer_resume,
+        )
+        add_menus(self, services, openers, self.header.tabs, self.log)
         self.setAcceptDrops(True)
         self._restore_layout()
-        self._proxy.changed.emit()
+        self._client.changed.emit()
 
     def _lay_out(self) -> None:
-        self.header = Header(self._proxy, ("Bench", "Calibrate", "Scan", "Review"))
+        self.header = Header(self._client, ("Bench", "Calibrate", "Scan", "Review"))
         self._views = QtWidgets.QStackedWidget()
         for view in (self.bench, self.calibrate, self.scan, self.review):
             view.layout().setContentsMargins(0, 0, 0, 0)
@@ -66,12 +75,12 @@ class Window(QtWidgets.QMainWindow):
         self.setCentralWidget(holder(column(self.header, (body, 1))))
 
     def _wire(self) -> None:
-        self.desk.failed.connect(self._show_failure)
-        self.desk.warned.connect(self._log_warning)
-        self.desk.told.connect(partial(self.log.add, "info"))
-        self._proxy.happened.connect(self._follow)
-        self._proxy.changed.connect(self._refresh)
-        self._proxy.started.connect(self._work_started)
+        self.services.failed.connect(self._show_failure)
+        self.services.warned.connect(self._log_warning)
+        self.services.told.connect(partial(self.log.add, "info"))
+        self._client.happened.connect(self._follow)
+        self._client.changed.connect(self._refresh)
+        self._client.started.connect(self._work_started)
         self.scan.review_wanted.connect(self.open_path)
         self.calibrate.use_wanted.connect(self._use_calibration)
         self.review.replay_wanted.connect(self._replay)
@@ -83,7 +92,7 @@ class Window(QtWidgets.QMainWindow):
         if path is None or not _is_configuration(path):
             self.bench.connection.use_choice()
             self.show_view(self.scan)
-        if unfinished := self.desk.memory.text("unfinished"):
+        if unfinished := self.services.preferences.text("unfinished"):
             self.scan.offer_resume(Path(unfinished))
         if path is not None:
             self.open_path(path)
@@ -92,8 +101,8 @@ class Window(QtWidgets.QMainWindow):
         self.header.tabs.setCurrentIndex(self._views.indexOf(view))
 
     def ask_for_file(self, pane: MapPane | None = None) -> None:
-        recent = self.desk.memory.recent
-        folder = recent[0].parent if recent else self.desk.memory.folder
+        recent = self.services.preferences.recent
+        folder = recent[0].parent if recent else self.services.preferences.folder
         ask_to_open(self, "Open", folder, DATA_FILES, partial(self.open_path, pane=pane))
 
     def open_path(self, path: Path, pane: MapPane | None = None) -> None:
@@ -102,17 +111,17 @@ class Window(QtWidgets.QMainWindow):
             self.show_view(self.bench)
             self.bench.connection.open_configuration(path)
             return
-        self.desk.quick.submit(
+        self.services.quick.submit(
             f"open {(pane or self.review.first).name}",
-            partial(jobs.open_file, path=path.absolute()),
+            partial(calculations.open_file, path=path.absolute()),
             partial(self._show_file, pane=pane),
-            self.desk.failed.emit,
-            warned=self.desk.warned.emit,
+            self.services.failed.emit,
+            warned=self.services.warned.emit,
         )
 
     def offer_resume(self, path: Path) -> None:
         self.show_view(self.scan)
-        self.scan.offer_resume(path, self.desk.failed.emit)
+        self.scan.offer_resume(path, self.services.failed.emit)
 
     def stop_and_close(self) -> None:
         """Close without asking, once the bench is safe and every file is written."""
@@ -120,27 +129,27 @@ class Window(QtWidgets.QMainWindow):
             self._closing = True
             self.question.say("")
             self._keep_layout()
-            self._proxy.close()
+            self._client.close()
             self._close_timer.start()
 
     def closeEvent(self, event: Any) -> None:
-        if self._closing and self._proxy.closed and not self.desk.quick.writing:
+        if self._closing and self._client.closed and not self.services.quick.writing:
             self._close_timer.stop()
-            self.desk.close()
+            self.services.close()
             event.accept()
             # Or a file dialog left open would keep the program alive.
             for dialog in self.findChildren(QtWidgets.QDialog):
                 dialog.close()
             return
         event.ignore()
-        if self._closing or not self._proxy.recording:
+        if self._closing or not self._client.recording:
             self.stop_and_close()
             return
         outcome = {
             "scanning": "What was recorded is kept, and can be resumed.",
             "calibrating": "It will have no results.",
-        }.get(self._proxy.activity or "", "")
-        self.question.say(f"The bench is {self._proxy.activity}. Stop it and close? {outcome}")
+        }.get(self._client.activity or "", "")
+        self.question.say(f"The bench is {self._client.activity}. Stop it and close? {outcome}")
         self.stay_button.setFocus()
 
     def dragEnterEvent(self, event: Any) -> None:
@@ -156,8 +165,8 @@ class Window(QtWidgets.QMainWindow):
             self.open_path(path, pane)
         event.acceptProposedAction()
 
-    def _show_file(self, opened: jobs.Opened, pane: MapPane | None) -> None:
-        self.desk.memory.note_file(opened.path)
+    def _show_file(self, opened: calculations.Opened, pane: MapPane | None) -> None:
+        self.services.preferences.note_file(opened.path)
         if opened.calibration is not None:
             self.calibrate.show_calibration(opened.calibration, opened.path)
             self.show_view(self.calibrate)
@@ -166,11 +175,11 @@ class Window(QtWidgets.QMainWindow):
         self.show_view(self.review)
         if opened.resumable:
             self.scan.offer_resume(opened.path)
-            self.desk.told.emit(f"{opened.path.name} is unfinished; resume it on the Scan tab")
+            self.services.told.emit(f"{opened.path.name} is unfinished; resume it on the Scan tab")
 
     def _use_calibration(self, path: Path) -> None:
         self.scan.calibration.set_path(path)
-        self.desk.told.emit(f"new scans will use {path.name}")
+        self.services.told.emit(f"new scans will use {path.name}")
 
     def _replay(self, source: Path, output: Path, speed: float) -> None:
         self.show_view(self.scan)
@@ -182,7 +191,7 @@ class Window(QtWidgets.QMainWindow):
 
     def _confirm(self) -> None:
         self._park_focus()
-        self._proxy.confirm()
+        self._client.confirm()
 
     def _park_focus(self) -> None:
         """A button that goes passes the focus on, and a stray Space would then press the next."""
@@ -203,35 +212,35 @@ class Window(QtWidgets.QMainWindow):
                 self.error.say(f"Error: {event.message}")
 
     def _refresh(self) -> None:
-        proxy = self._proxy
-        self.setWindowTitle("sarad" + " (simulated bench)" * proxy.simulated)
-        asking = proxy.prompt is not None and not proxy.stopping
+        client = self._client
+        self.setWindowTitle("sarad" + " (simulated bench)" * client.simulated)
+        asking = client.prompt is not None and not client.stopping
         was_asking = not self.prompt.isHidden()
-        self.prompt.say(sentence(proxy.prompt.request.text) if asking and proxy.prompt else "")
+        self.prompt.say(sentence(client.prompt.request.text) if asking and client.prompt else "")
         if asking and not was_asking:
             # Not while notes are being typed, where a space would confirm a load unseen.
             if not isinstance(self.focusWidget(), QtWidgets.QLineEdit | QtWidgets.QPlainTextEdit):
                 self.done_button.setFocus()
             QtWidgets.QApplication.alert(self)
-        if not proxy.recording:
+        if not client.recording:
             self.question.say("")
 
     def _restore_layout(self) -> None:
-        memory = self.desk.memory
-        if not self.restoreGeometry(memory.layout("geometry")):
+        preferences = self.services.preferences
+        if not self.restoreGeometry(preferences.layout("geometry")):
             room = QtWidgets.QApplication.primaryScreen().availableGeometry()
             self.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height() - 30))
-        if not self._splitter.restoreState(memory.layout("splitter")):
+        if not self._splitter.restoreState(preferences.layout("splitter")):
             self._splitter.setSizes([1000, 3 * self.fontMetrics().lineSpacing() + 14])
-        self.review.splitter.restoreState(memory.layout("review"))
-        self.log.setHidden(memory.text("log") == "hidden")
+        self.review.splitter.restoreState(preferences.layout("review"))
+        self.log.setHidden(preferences.text("log") == "hidden")
 
     def _keep_layout(self) -> None:
-        memory = self.desk.memory
-        memory.keep("geometry", self.saveGeometry())
-        memory.keep("splitter", self._splitter.saveState())
-        memory.keep("review", self.review.splitter.saveState())
-        memory.keep("log", "hidden" if self.log.isHidden() else "shown")
+        preferences = self.services.preferences
+        preferences.keep("geometry", self.saveGeometry())
+        preferences.keep("splitter", self._splitter.saveState())
+        preferences.keep("review", self.review.splitter.saveState())
+        preferences.keep("log", "hidden" if self.log.isHidden() else "shown")
 
 
 def _is_configuration(path: Path) -> bool:

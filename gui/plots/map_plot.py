@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
-from gui.picture import Picture, Point
+from gui.calculation_process.picture import Picture, Point
 from gui.plots.canvas import Canvas, plain_plot
 from gui.theme import MUTED
 

@@ -11,9 +11,9 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
+from gui.bench_thread.worker import Sampled
 from gui.plots.canvas import Canvas, plain_plot
 from gui.theme import INK, SERIES
-from gui.worker import Sampled
 from instrument.events import Recorded
 
 _SPAN_S = 60.0

@@ -5,23 +5,23 @@ from typing import Any
 
 from pyqtgraph.Qt import QtWidgets
 
-from gui.desk import Desk
+from gui.bench_thread.worker import Source
 from gui.plots.strip_charts import StripCharts
+from gui.services import Services
 from gui.views.connection import ConnectionPanel
 from gui.views.motion import MotionPanel
 from gui.views.switches import SwitchesPanel
 from gui.widgets import card, row, side_panel
-from gui.worker import Source
 
 
 class BenchView(QtWidgets.QWidget):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: Services) -> None:
         super().__init__()
-        self._proxy = proxy = desk.proxy
+        self._client = client = services.bench
         self._source: Source | None = None
-        self.connection = ConnectionPanel(desk)
-        self.motion = MotionPanel(proxy)
-        self.switches = SwitchesPanel(proxy)
+        self.connection = ConnectionPanel(services)
+        self.motion = MotionPanel(client)
+        self.switches = SwitchesPanel(client)
         self.charts = StripCharts()
         self.reading = QtWidgets.QCheckBox("Read while idle", checked=True)
         self.alternating = QtWidgets.QCheckBox("Total power too")
@@ -36,20 +36,20 @@ class BenchView(QtWidgets.QWidget):
                 (signals, 1),
             )
         )
-        proxy.happened.connect(self._follow)
-        proxy.changed.connect(self._refresh)
+        client.happened.connect(self._follow)
+        client.changed.connect(self._refresh)
 
     def _follow(self, event: Any) -> None:
-        if self._proxy.activity != "replaying":
+        if self._client.activity != "replaying":
             self.charts.follow(event)
 
     def _set_monitoring(self) -> None:
         self.alternating.setEnabled(self.reading.isChecked())
-        self._proxy.monitor(self.reading.isChecked(), self.alternating.isChecked())
+        self._client.monitor(self.reading.isChecked(), self.alternating.isChecked())
 
     def _refresh(self) -> None:
-        source = self._proxy.source
-        if self._proxy.activity == "opening" and source != self._source:
+        source = self._client.source
+        if self._client.activity == "opening" and source != self._source:
             self._source = source
             self.charts.empty()
             # Real relays wear out, so there it is the operator's choice.

@@ -8,10 +8,10 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from calib.results import Calibration
-from gui import jobs
-from gui.desk import Desk
-from gui.files import PathField, ask_to_save
+from gui.calculation_process import calculations
+from gui.file_dialogs import PathField, ask_to_save
 from gui.plots.strip_charts import StripCharts
+from gui.services import Services
 from gui.views.calibration_results import CalibrationResults
 from gui.views.calibration_steps import CalibrationSteps
 from gui.views.switches import LOADS
@@ -29,6 +29,7 @@ from gui.widgets import (
 )
 from instrument.config import BenchConfig
 from instrument.events import Recorded, SegmentStarted
+from sarad.durations import duration_text
 
 _TYPING_MS = 300
 _INTRODUCTION = (
@@ -42,9 +43,9 @@ class CalibrateView(QtWidgets.QWidget):
     use_wanted = QtCore.Signal(object)
     """The path of a calibration for the coming scans."""
 
-    def __init__(self, desk: Desk, scan_plan: Callable[[], str]) -> None:
+    def __init__(self, services: Services, scan_plan: Callable[[], str]) -> None:
         super().__init__()
-        self._desk, self._proxy = desk, desk.proxy
+        self._services, self._client = services, services.bench
         self._scan_plan = scan_plan
         self._config: BenchConfig | None = None
         self._shown: Path | None = None
@@ -52,20 +53,20 @@ class CalibrateView(QtWidgets.QWidget):
         self._typing = QtCore.QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self._ask_for_estimate)
         self._build()
-        self._proxy.changed.connect(self._refresh)
-        self._proxy.happened.connect(self._follow)
+        self._client.changed.connect(self._refresh)
+        self._client.happened.connect(self._follow)
 
     def _build(self) -> None:
-        memory = self._desk.memory
+        preferences = self._services.preferences
         self.steps = CalibrationSteps()
         self.loads = choices(())
         self.duration = QtWidgets.QSpinBox(minimum=1, maximum=86_400, value=300, suffix=" s each")
         self.duration.setToolTip("The length of each offset and stability series")
         self.base = PathField(
-            "Keep the other results of", lambda: memory.folder, False, "no earlier results"
+            "Keep the other results of", lambda: preferences.folder, False, "no earlier results"
         )
-        self.output = PathField("Record the calibration into", lambda: memory.folder, True)
-        self.output.set_path(memory.free_path("calibration"))
+        self.output = PathField("Record the calibration into", lambda: preferences.folder, True)
+        self.output.set_path(preferences.free_path("calibration"))
         self.output.changed.connect(self._refresh)
         edits = (self.loads.currentIndexChanged, self.duration.valueChanged, self.base.changed)
         for signal in (self.steps.changed, *edits):
@@ -79,7 +80,7 @@ class CalibrateView(QtWidgets.QWidget):
             )
         )
         self.estimate = label(wrap=True)
-        self.transport = Transport(self._desk, "Start", self._start, ["calibrating"])
+        self.transport = Transport(self._services, "Start", self._start, ["calibrating"])
         side = side_panel(
             46,
             (card("Steps", self.steps, self._fields, None), 1),
@@ -122,10 +123,10 @@ class CalibrateView(QtWidgets.QWidget):
         chosen = self._choices()
 
         def done(calibration: Calibration) -> None:
-            self._desk.note_recording(path)
+            self._services.note_recording(path)
             self.show_calibration(calibration, path)
             if (report := path.with_suffix(".pdf")).exists():
-                self._desk.warned.emit(f"{report.name} exists and is kept; use Save report")
+                self._services.warned.emit(f"{report.name} exists and is kept; use Save report")
             else:
                 self._write_report(calibration, report)
             self.transport.say("Finished", 1)
@@ -136,13 +137,13 @@ class CalibrateView(QtWidgets.QWidget):
             if self._shown != path:
                 self.steps.show_verdicts(None)
                 self.transport.say("Stopped, with no results", 0)
-            self.output.set_path(self._desk.memory.free_path("calibration"))
+            self.output.set_path(self._services.preferences.free_path("calibration"))
 
         self._shown = None
         self.steps.show_verdicts(None)
         self.charts.empty()
         self.transport.say("Starting…", 0)
-        self._proxy.act("calibrating", lambda bench: bench.calibrate(path, **chosen), done, ended)
+        self._client.act("calibrating", lambda bench: bench.calibrate(path, **chosen), done, ended)
 
     def _follow(self, event: Any) -> None:
         if self.transport.running:
@@ -154,7 +155,7 @@ class CalibrateView(QtWidgets.QWidget):
     def _use(self) -> None:
         self.use_wanted.emit(self._shown)
         if self._shown and (found := self.results.calibration) and not found.passed:
-            self._desk.failed.emit(f"scans will use {self._shown.name}, which fails its limits")
+            self._services.failed.emit(f"scans will use {self._shown.name}, which fails its limits")
 
     def _ask_for_report(self) -> None:
         if self._shown and (calibration := self.results.calibration):
@@ -165,10 +166,10 @@ class CalibrateView(QtWidgets.QWidget):
             ask_to_save(self, "Save the report", wanted, (".pdf", ".png", ".svg"), write)
 
     def _write_report(self, calibration: Calibration, path: Path) -> None:
-        self._desk.write(partial(jobs.write_report, calibration=calibration), path)
+        self._services.write(partial(calculations.write_report, calibration=calibration), path)
 
     def _choices_changed(self) -> None:
-        self._desk.quick.cancel("calibration estimate")
+        self._services.quick.cancel("calibration estimate")
         self._outlook, self._objection = "Checking…", ""
         self._typing.start()
         self._refresh()
@@ -179,10 +180,12 @@ class CalibrateView(QtWidgets.QWidget):
             self._refresh()
 
         if self._config is not None:
-            self._desk.quick.submit(
+            self._services.quick.submit(
                 "calibration estimate",
-                partial(jobs.estimate_calibration, config=self._config, choices=self._choices()),
-                lambda s: answered(f"{self._desk.front.duration_text(s)} of bench time.", ""),
+                partial(
+                    calculations.estimate_calibration, config=self._config, choices=self._choices()
+                ),
+                lambda s: answered(f"{duration_text(s)} of bench time.", ""),
                 lambda cause: answered("", cause),
             )
 
@@ -197,14 +200,14 @@ class CalibrateView(QtWidgets.QWidget):
         self._choices_changed()
 
     def _refresh(self) -> None:
-        proxy, running = self._proxy, self.transport.running
-        if proxy.state.config is not self._config:
-            self._take_up(proxy.state.config)
+        client, running = self._client, self.transport.running
+        if client.state.config is not self._config:
+            self._take_up(client.state.config)
         for widget in (self._fields, *self.steps.boxes.values()):
             widget.setEnabled(not running)
         objection = "" if running else self._objection or self.output.objection()
-        self.transport.start_button.setEnabled(proxy.ready and not objection)
-        outlook = self._outlook if proxy.state.connected else "Connect on the Bench tab to start."
+        self.transport.start_button.setEnabled(client.ready and not objection)
+        outlook = self._outlook if client.state.connected else "Connect on the Bench tab to start."
         restyle(self.estimate, objection or outlook, "problem" if objection else "")
         idle_page = self.results if self._shown else self._introduction
         self._pages.setCurrentWidget(self.charts if running else idle_page)

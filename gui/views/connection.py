@@ -6,26 +6,26 @@ from typing import Any
 
 from pyqtgraph.Qt import QtGui, QtWidgets
 
-from gui.desk import Desk
-from gui.files import ALL_FILES, BENCH_FILES, ask_to_open
+from gui.bench_thread.worker import Simulation, Source
+from gui.file_dialogs import ALL_FILES, BENCH_FILES, ask_to_open
+from gui.services import Services
 from gui.theme import AMBER, GREEN, LEVEL_COLOURS, MUTED, RED
 from gui.widgets import button, card, choices, choose, column, form, holder, row, tooltip
-from gui.worker import Simulation, Source
 
 _SCENES = (("letters EMI", "emi"), ("metal plate", "plate"), ("liquid nitrogen", "ln2"))
 _SPEEDS = (("real time", 1.0), ("10 ×", 10.0), ("60 ×", 60.0), ("as fast as it can", math.inf))
 
 
 class ConnectionPanel(QtWidgets.QWidget):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: Services) -> None:
         super().__init__()
-        self._desk, self._proxy = desk, desk.proxy
+        self._services, self._client = services, services.bench
         self.bench = choices([("Simulated bench", "")])
         self.scene, self.speed = choices(_SCENES), choices(_SPEEDS)
         choose(self.speed, Simulation().speed)
         self.manual = QtWidgets.QCheckBox("No motors or load switches")
         self.manual.setToolTip("You are asked to place each load and to set the horns.")
-        for path in desk.memory.recent:
+        for path in services.preferences.recent:
             if path.suffix.lower() == ".toml":
                 self.bench.addItem(path.name, str(path))
         for signal in (self.bench.activated, self.scene.activated, self.speed.activated):
@@ -36,10 +36,10 @@ class ConnectionPanel(QtWidgets.QWidget):
         self._simulation = holder(
             form(("Scene", row(self.scene, own_scene)), ("Speed", self.speed), ("", self.manual))
         )
-        self.connect_button = button("Connect", self._proxy.connect_bench, "main")
-        self.disconnect_button = button("Disconnect", self._proxy.disconnect_bench)
+        self.connect_button = button("Connect", self._client.connect_bench, "main")
+        self.disconnect_button = button("Disconnect", self._client.disconnect_bench)
         self.check_button = button(
-            "Check", self._proxy.check, tip="Question each device. Nothing moves."
+            "Check", self._client.check, tip="Question each device. Nothing moves."
         )
         self.devices = QtWidgets.QTextEdit(readOnly=True)
         self.devices.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
@@ -53,33 +53,35 @@ class ConnectionPanel(QtWidgets.QWidget):
             )
         )
         self.layout().setContentsMargins(0, 0, 0, 0)
-        self._proxy.changed.connect(self._refresh)
+        self._client.changed.connect(self._refresh)
 
     def use(self, source: Source) -> None:
         """The simulator is connected at once. A real bench waits for Connect."""
         if isinstance(source, Path):
             source = source.absolute()
             choose(self.bench, str(source), source.name)
-            self._desk.memory.note_file(source)
+            self._services.preferences.note_file(source)
         else:
             choose(self.bench, "")
         self.bench.setToolTip(tooltip(self.bench.currentData()))
-        self._proxy.use(source, connect=isinstance(source, Simulation))
+        self._client.use(source, connect=isinstance(source, Simulation))
 
     @property
     def may_change(self) -> bool:
         """A real bench is disconnected on purpose, never by a slip in a list."""
-        proxy = self._proxy
-        return proxy.idle and (proxy.simulated or not proxy.state.connected)
+        client = self._client
+        return client.idle and (client.simulated or not client.state.connected)
 
     def open_configuration(self, path: Path) -> None:
         if self.may_change:
             self.use(path)
         else:
-            self._desk.failed.emit("finish the work in hand and disconnect, to open another bench")
+            self._services.failed.emit(
+                "finish the work in hand and disconnect, to open another bench"
+            )
 
     def ask_for_configuration(self) -> None:
-        folder = self._desk.memory.folder
+        folder = self._services.preferences.folder
         ask_to_open(self, "Open a bench", folder, BENCH_FILES, self.open_configuration)
 
     def _ask_for_scene(self) -> None:
@@ -88,7 +90,7 @@ class ConnectionPanel(QtWidgets.QWidget):
                 choose(self.scene, str(path), path.name)
                 self.use_choice()
 
-        ask_to_open(self, "Open a scene", self._desk.memory.folder, ALL_FILES, chosen)
+        ask_to_open(self, "Open a scene", self._services.preferences.folder, ALL_FILES, chosen)
 
     def use_choice(self) -> None:
         simulation = Simulation(
@@ -97,13 +99,13 @@ class ConnectionPanel(QtWidgets.QWidget):
         self.use(Path(name) if (name := self.bench.currentData()) else simulation)
 
     def _refresh(self) -> None:
-        proxy, state = self._proxy, self._proxy.state
+        client, state = self._client, self._client.state
         for widget in (self.bench, self._open, self._simulation):
             widget.setEnabled(self.may_change)
-        self._simulation.setVisible(not isinstance(proxy.source, Path))
-        known = proxy.idle and state.config is not None
+        self._simulation.setVisible(not isinstance(client.source, Path))
+        known = client.idle and state.config is not None
         self.connect_button.setEnabled(known and not state.connected)
-        self.disconnect_button.setEnabled(proxy.ready)
+        self.disconnect_button.setEnabled(client.ready)
         self.check_button.setEnabled(known)
         if (lines := self._device_lines()) != self._shown:
             self._shown = lines
@@ -118,7 +120,7 @@ class ConnectionPanel(QtWidgets.QWidget):
 
     def _device_lines(self) -> list[tuple[str, str, bool]]:
         """Pieces of text, each with its colour and whether it is bold."""
-        state, lines = self._proxy.state, []
+        state, lines = self._client.state, []
         for name in dict.fromkeys([*state.roles, *state.findings]):
             lines.append((f"{name}   ", LEVEL_COLOURS["info"], True))
             if roles := state.roles.get(name):
@@ -134,14 +136,14 @@ class ConnectionPanel(QtWidgets.QWidget):
         return lines[:-1]
 
     def _device_state(self, name: str) -> tuple[str, str]:
-        proxy, state = self._proxy, self._proxy.state
+        client, state = self._client, self._client.state
         if any(finding.level == "error" for finding in state.findings.get(name, ())):
             return "✕ failed", RED
         if name not in state.identities:
             return "○ not connected", MUTED
-        if proxy.faulted:
+        if client.faulted:
             return "? in doubt: press Check", AMBER
         if "positioner" in state.roles[name] and not state.by_hand:
-            homed = state.homed or proxy.pose is not None
+            homed = state.homed or client.pose is not None
             return f"● connected, {'homed' if homed else 'not homed'}", GREEN
         return "● connected", GREEN

@@ -7,12 +7,12 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui import jobs
-from gui.desk import Desk
-from gui.picture import Picture, Point
+from gui.calculation_process import calculations
+from gui.calculation_process.picture import Picture, Point
 from gui.plots.coverage import Coverage
 from gui.plots.map_plot import MapPlot
 from gui.plots.rail import Rail
+from gui.services import Services
 from gui.widgets import Line, card, column, row
 from instrument.config import BenchConfig
 from instrument.events import Flagged, Moved, Recorded, Started
@@ -22,9 +22,9 @@ _WAITING = "The map appears here, and sharpens\nas the samples arrive."
 
 
 class LivePanel(QtWidgets.QWidget):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: Services) -> None:
         super().__init__()
-        self._desk = desk
+        self._services = services
         self._path: Path | None = None
         self._config: BenchConfig | None = None
         self._points: dict[int, int] = {}
@@ -45,7 +45,7 @@ class LivePanel(QtWidgets.QWidget):
         right = card("Live map", (self.map, 1), row((self.caption, 1), (self.readout, 1)))
         self.setLayout(row((left, 3), (right, 5)))
         self.layout().setContentsMargins(0, 0, 0, 0)
-        desk.proxy.changed.connect(self._show_bench)
+        services.bench.changed.connect(self._show_bench)
 
     def watch(self, path: Path, config: BenchConfig) -> None:
         """Get ready for the events of the run that is about to be written at ``path``."""
@@ -53,27 +53,27 @@ class LivePanel(QtWidgets.QWidget):
         self._path, self._config = path, config
 
     def empty(self) -> None:
-        self._desk.quick.cancel("live map")
+        self._services.quick.cancel("live map")
         self._path, self._points = None, {}
         self._stale = self._asked = False
         self.map.show_picture(None)
         self.map.say(_WAITING)
         self.caption.setText("")
 
-    def show_status(self, status: jobs.RunStatus) -> None:
+    def show_status(self, status: calculations.RunStatus) -> None:
         """Show what a run holds already."""
         self.watch(status.path, status.config)
         self._mark(status)
         self.renew_map()
 
-    def follow(self, event: Any, earlier: jobs.RunStatus | None = None) -> None:
+    def follow(self, event: Any, earlier: calculations.RunStatus | None = None) -> None:
         """``earlier`` is what a resumed run held when it began again."""
         match event:
             case Started(plan) if self._config:
                 if earlier:
                     self._mark(earlier)
                 else:
-                    self.coverage.set_plan(jobs.plan_baselines(plan, self._config))
+                    self.coverage.set_plan(calculations.plan_baselines(plan, self._config))
             case Moved(pose):
                 self.rail.show_pose(self._config, pose)
             case Recorded(reading) if (point := reading.step.point) is not None:
@@ -90,7 +90,7 @@ class LivePanel(QtWidgets.QWidget):
         if not self._rest.isActive():
             self._ask_for_map()
 
-    def _mark(self, status: jobs.RunStatus) -> None:
+    def _mark(self, status: calculations.RunStatus) -> None:
         self.coverage.set_plan(status.baselines)
         self.coverage.mark_flagged(status.flagged)
         self.coverage.mark_good(status.good)
@@ -108,17 +108,17 @@ class LivePanel(QtWidgets.QWidget):
             self.caption.setText(caption if self.map.picture else "")
             self.map.say(caption)
 
-        self._desk.quick.submit(
+        self._services.quick.submit(
             "live map",
-            partial(jobs.live_map, path=self._path),
+            partial(calculations.live_map, path=self._path),
             lambda found: answered(found, f"dusty map of {count} points" if found else _WAITING),
             lambda cause: answered(None, f"No map: {cause}"),
         )
 
     def _show_bench(self) -> None:
-        proxy = self._desk.proxy
-        if not proxy.recording:
-            self.rail.show_pose(proxy.state.config, proxy.pose)
+        client = self._services.bench
+        if not client.recording:
+            self.rail.show_pose(client.state.config, client.pose)
 
     def _read_out(self, point: Point | None) -> None:
         picture = self.map.picture

@@ -4,10 +4,10 @@ from functools import partial
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui import jobs
-from gui.desk import Desk
-from gui.picture import Picture
+from gui.calculation_process import calculations
+from gui.calculation_process.picture import Picture
 from gui.plots.map_plot import MapPlot
+from gui.services import Services
 from gui.widgets import Line, button, choices, choose, column, label, row, tooltip
 from recon.maps import BrightnessMap
 from recon.methods import method_names
@@ -20,11 +20,11 @@ class MapPane(QtWidgets.QGroupBox):
     changed = QtCore.Signal()
     open_wanted = QtCore.Signal()
 
-    def __init__(self, desk: Desk, name: str) -> None:
+    def __init__(self, services: Services, name: str) -> None:
         super().__init__(f"Map {name}")
-        self._desk, self.name = desk, name
-        self.opened: jobs.Opened | None = None
-        self.imaged: jobs.Imaged | None = None
+        self._services, self.name = services, name
+        self.opened: calculations.Opened | None = None
+        self.imaged: calculations.Imaged | None = None
         self.remarks: list[str] = []
         self.busy = False
         self._preview_key = f"{name} preview"
@@ -68,8 +68,8 @@ class MapPane(QtWidgets.QGroupBox):
     def subtract_flat(self) -> bool:
         return bool(self.opened and self.opened.kind == "run" and self.flat.isChecked())
 
-    def show_file(self, opened: jobs.Opened, method: str | None = None) -> None:
-        self._desk.slow.cancel(self._preview_key)
+    def show_file(self, opened: calculations.Opened, method: str | None = None) -> None:
+        self._services.slow.cancel(self._preview_key)
         self.opened, self.imaged = opened, None
         self.plot.show_picture(None)
         self.flat.setChecked(False)
@@ -77,8 +77,8 @@ class MapPane(QtWidgets.QGroupBox):
             choose(self.method, method)
         if opened.kind == "run" and self.method.currentData() != "dusty":
             # The best methods take several seconds, and the quick one fills the wait.
-            job = partial(jobs.live_map, path=opened.path)
-            self._desk.slow.submit(self._preview_key, job, self._preview, lambda _: None)
+            job = partial(calculations.live_map, path=opened.path)
+            self._services.slow.submit(self._preview_key, job, self._preview, lambda _: None)
         self.reimage()
 
     def reimage(self) -> None:
@@ -86,7 +86,7 @@ class MapPane(QtWidgets.QGroupBox):
             return
         method = self.method.currentData()
         job = partial(
-            jobs.image_file,
+            calculations.image_file,
             path=opened.path,
             method=method,
             window=self.window_choice.currentData() or None,
@@ -95,7 +95,7 @@ class MapPane(QtWidgets.QGroupBox):
         self.busy, self.remarks = True, []
         self.bar.setValue(3)
         self.plot.say("Reading…" if opened.kind == "map" else f"Reconstructing with {method}…")
-        self._desk.slow.submit(
+        self._services.slow.submit(
             self.name,
             job,
             self._show,
@@ -111,7 +111,7 @@ class MapPane(QtWidgets.QGroupBox):
             self.plot.line.hide()
             self.file.setText(f"{self.title_text}, dusty preview")
 
-    def _show(self, imaged: jobs.Imaged | None) -> None:
+    def _show(self, imaged: calculations.Imaged | None) -> None:
         self.imaged, self.busy = imaged, False
         if imaged and isinstance(imaged.found, BrightnessMap):
             self.remarks += imaged.found.remarks
@@ -123,7 +123,7 @@ class MapPane(QtWidgets.QGroupBox):
         self.remarks.append(cause)
         self.plot.say(f"No map: {cause}")
         self._show(None)
-        self._desk.warned.emit(cause)
+        self._services.warned.emit(cause)
 
     def _refresh(self) -> None:
         # With no file yet the method can be chosen first, which spares a slow default.

@@ -7,8 +7,8 @@ from typing import Any
 from pyqtgraph.Qt import QtWidgets
 
 from calib.radiometer import Radiometer
+from gui.bench_thread.client import BenchClient
 from gui.plots.rail import Rail
-from gui.proxy import BenchProxy
 from gui.widgets import button, choices, choose, column, holder, label, row, sentence, tooltip
 from instrument.config import BenchConfig
 from instrument.events import Moved
@@ -38,11 +38,11 @@ _JOGS = ((-1, "−"), (1, "+"))
 
 
 class MotionPanel(QtWidgets.QGroupBox):
-    def __init__(self, proxy: BenchProxy) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__("Horns")
-        self._proxy = proxy
+        self._client = client
         self.rail = Rail()
-        self.home_button = button("Home", lambda: proxy.act("homing", Radiometer.home))
+        self.home_button = button("Home", lambda: client.act("homing", Radiometer.home))
         self.go_button = button("Go to", self._go, tip="Move to the position typed above")
         self.step = choices((f"step {size:g}", size) for size in (0.1, 1.0, 5.0, 10.0, 50.0))
         self.step.setToolTip("How far − and + move, in millimetres or degrees")
@@ -56,20 +56,20 @@ class MotionPanel(QtWidgets.QGroupBox):
         self._shown: Any = None
         buttons = row(self.home_button, self.step, self.go_button)
         self.setLayout(column((self.rail, 1), self._axes_holder, buttons))
-        proxy.changed.connect(self._refresh)
-        proxy.happened.connect(self._follow)
+        client.changed.connect(self._refresh)
+        client.happened.connect(self._follow)
 
     def jog(self, axis: int, sign: int) -> None:
-        if config := self._proxy.state.config:
+        if config := self._client.state.config:
             self._move(self._jogged(config, axis, sign))
 
     def _go(self) -> None:
-        if config := self._proxy.state.config:
+        if config := self._client.state.config:
             pairs = zip(self.axes, _AXES[config.structure.kind], strict=False)
             self._move(_pose(config, [axis.target.value() * unit for axis, (*_, unit) in pairs]))
 
     def _move(self, pose: Pose) -> None:
-        self._proxy.act("moving", lambda bench: bench.move_to(pose))
+        self._client.act("moving", lambda bench: bench.move_to(pose))
 
     def _jogged(self, config: BenchConfig, axis: int, sign: int) -> Pose:
         kinds = _AXES[config.structure.kind]
@@ -80,7 +80,7 @@ class MotionPanel(QtWidgets.QGroupBox):
     def _places(self, config: BenchConfig) -> list[float]:
         """Where the axes stand, brought within the limits: homing may leave them just outside."""
         structure = config.structure
-        places = list(structure.axes(self._proxy.pose or config.closest_pose))
+        places = list(structure.axes(self._client.pose or config.closest_pose))
         if structure.kind == "rail":
             angle_deg = min(max(places[2], structure.min_angle_deg), structure.max_angle_deg)
             places = [*(min(arc_m, structure.reach_m) for arc_m in places[:2]), angle_deg]
@@ -88,13 +88,13 @@ class MotionPanel(QtWidgets.QGroupBox):
 
     def _follow(self, event: Any) -> None:
         if isinstance(event, Moved):
-            self.rail.show_pose(self._proxy.state.config, self._proxy.pose)
+            self.rail.show_pose(self._client.state.config, self._client.pose)
 
     def _refresh(self) -> None:
-        proxy, config = self._proxy, self._proxy.state.config
-        may_move = proxy.ready and proxy.state.homed
-        self.rail.show_pose(config, proxy.pose)
-        self.home_button.setEnabled(proxy.ready)
+        client, config = self._client, self._client.state.config
+        may_move = client.ready and client.state.homed
+        self.rail.show_pose(config, client.pose)
+        self.home_button.setEnabled(client.ready)
         for widget in (self._axes_holder, self.go_button, self.step):
             widget.setEnabled(may_move)
         self._axes_holder.setToolTip("" if may_move else "Connect and home the bench to move it.")
@@ -109,13 +109,13 @@ class MotionPanel(QtWidgets.QGroupBox):
             return
         for number, place in enumerate(self._places(config)):
             axis = self.axes[number]
-            if self._shown != (config, proxy.pose):
+            if self._shown != (config, client.pose):
                 axis.target.setValue(place / kinds[number][2])
             for sign, jog in axis.jogs.items():
                 objection = config.objection(self._jogged(config, number, sign))
                 jog.setEnabled(objection is None)
                 jog.setToolTip(tooltip(sentence(objection or "")))
-        self._shown = config, proxy.pose
+        self._shown = config, client.pose
 
 
 def _pose(config: BenchConfig, places: Sequence[float]) -> Pose:

@@ -7,11 +7,11 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui import jobs
-from gui.desk import Desk
-from gui.files import ask_to_save
-from gui.picture import Point
+from gui.calculation_process import calculations
+from gui.calculation_process.picture import Point
+from gui.file_dialogs import ask_to_save
 from gui.plots.profile import Profile
+from gui.services import Services
 from gui.views.map_pane import MapPane
 from gui.widgets import Line, button, card, choices, column, holder, row, side_panel
 from recon.figures import FIGURE_SUFFIXES
@@ -25,10 +25,10 @@ class ReviewView(QtWidgets.QWidget):
     replay_wanted = QtCore.Signal(object, object, float)
     """The recording, the new run file, and the speed."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, services: Services) -> None:
         super().__init__()
-        self._desk = desk
-        self.panes = self.first, self.second = MapPane(desk, "A"), MapPane(desk, "B")
+        self._services = services
+        self.panes = self.first, self.second = MapPane(services, "A"), MapPane(services, "B")
         self.second.hide()
         self.compare = QtWidgets.QCheckBox("Compare two maps")
         self.compare.toggled.connect(self._set_comparing)
@@ -57,7 +57,7 @@ class ReviewView(QtWidgets.QWidget):
             pane.plot.plot.getViewBox().sigRangeChangedManually.connect(
                 partial(self._zoom_follows, pane)
             )
-        desk.proxy.changed.connect(self._enable)
+        services.bench.changed.connect(self._enable)
         self._refresh()
 
     def _lay_out(self) -> None:
@@ -81,7 +81,7 @@ class ReviewView(QtWidgets.QWidget):
         self.splitter.setSizes([450, 130])
         self.setLayout(row(side, (self.splitter, 1)))
 
-    def show_file(self, opened: jobs.Opened, pane: MapPane | None = None) -> None:
+    def show_file(self, opened: calculations.Opened, pane: MapPane | None = None) -> None:
         (pane or self.first).show_file(opened)
         if pane is self.second:
             self.compare.setChecked(True)
@@ -141,7 +141,7 @@ class ReviewView(QtWidgets.QWidget):
         self.exports["visibilities"].setEnabled(kind in ("run", "visibilities"))
         self.exports["readings"].setEnabled(kind == "run")
         for widget in (self.replay_button, self.replay_speed):
-            widget.setEnabled(kind == "run" and self._desk.proxy.idle)
+            widget.setEnabled(kind == "run" and self._services.bench.idle)
 
     def _read_out(self, pane: MapPane, point: Point | None) -> None:
         if point is None or pane.imaged is None:
@@ -173,27 +173,31 @@ class ReviewView(QtWidgets.QWidget):
     def _export_picture(self) -> None:
         panes = self._shown()
         maps = {f"{p.name}: {p.title_text}": p.imaged.found for p in panes if p.imaged}
-        self._export("the picture", "", FIGURE_SUFFIXES, partial(jobs.write_picture, maps=maps))
+        self._export(
+            "the picture", "", FIGURE_SUFFIXES, partial(calculations.write_picture, maps=maps)
+        )
 
     def _export_map(self) -> None:
         opened, imaged = self.first.opened, self.first.imaged
         if opened and imaged and isinstance(imaged.found, BrightnessMap):
-            job = partial(jobs.write_map, found=imaged.found, source=opened.path)
+            job = partial(calculations.write_map, found=imaged.found, source=opened.path)
             self._export("the map", "-map", MAP_SUFFIXES, job)
 
     def _export_data(self, raw: bool) -> None:
         if opened := self.first.opened:
             flat = self.first.subtract_flat
-            job = partial(jobs.write_data, source=opened.path, raw=raw, subtract_flat=flat)
+            job = partial(calculations.write_data, source=opened.path, raw=raw, subtract_flat=flat)
             what = "readings" if raw else "visibilities"
             self._export(f"the {what}", f"-{what}", [".csv"] if raw else VISIBILITY_SUFFIXES, job)
 
     def _export(self, what: str, tail: str, suffixes: Sequence[str], job: "partial[None]") -> None:
         if opened := self.first.opened or self.second.opened:
             wanted = opened.path.with_name(f"{opened.path.stem}{tail}{suffixes[0]}")
-            ask_to_save(self, f"Export {what}", wanted, suffixes, partial(self._desk.write, job))
+            ask_to_save(
+                self, f"Export {what}", wanted, suffixes, partial(self._services.write, job)
+            )
 
     def _replay(self) -> None:
         if opened := self.first.opened:
-            output = self._desk.memory.free_path(f"{opened.path.stem}-replay")
+            output = self._services.preferences.free_path(f"{opened.path.stem}-replay")
             self.replay_wanted.emit(opened.path, output, self.replay_speed.currentData())

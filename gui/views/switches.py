@@ -2,7 +2,7 @@
 
 from pyqtgraph.Qt import QtWidgets
 
-from gui.proxy import BenchProxy
+from gui.bench_thread.client import BenchClient
 from gui.widgets import button, choices, choose, form, row
 from instrument.roles import SwitchState
 
@@ -19,9 +19,9 @@ LOADS = {
 class SwitchesPanel(QtWidgets.QGroupBox):
     """It always shows what the bench holds, so a setting that fails springs back."""
 
-    def __init__(self, proxy: BenchProxy) -> None:
+    def __init__(self, client: BenchClient) -> None:
         super().__init__("Switches")
-        self._proxy = proxy
+        self._client = client
         self.mode = choices((("I and Q", "correlation"), ("total power", "total_power")))
         self.load = choices((text, name) for name, text in LOADS.items())
         self.phase_switch = QtWidgets.QCheckBox("Phase switch")
@@ -38,7 +38,7 @@ class SwitchesPanel(QtWidgets.QGroupBox):
         )
         layout.addRow(row(self.phase_switch, self.noise_source))
         self.setLayout(layout)
-        proxy.changed.connect(self._refresh)
+        client.changed.connect(self._refresh)
 
     def _set_switches(self) -> None:
         state = SwitchState(
@@ -47,18 +47,18 @@ class SwitchesPanel(QtWidgets.QGroupBox):
             self.load.currentData(),
             self.noise_source.isChecked(),
         )
-        self._proxy.act("switching", lambda bench: bench.set_switches(state))
+        self._client.act("switching", lambda bench: bench.set_switches(state))
 
     def _set_phase(self) -> None:
         phase_deg = self.phase.value()
-        self._proxy.act("switching", lambda bench: bench.set_phase(phase_deg))
+        self._client.act("switching", lambda bench: bench.set_phase(phase_deg))
 
     def _refresh(self) -> None:
-        state = self._proxy.state
-        self.setEnabled(self._proxy.ready)
+        state = self._client.state
+        self.setEnabled(self._client.ready)
         for widget in (self.phase, self.phase_button):
             widget.setEnabled(state.has_phase_shifter)
-        if self._proxy.activity != "switching":
+        if self._client.activity != "switching":
             choose(self.mode, state.switches.mode)
             choose(self.load, state.switches.load)
             self.phase_switch.setChecked(state.switches.phase_switch)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from sarad.durations import duration_text as duration_text
+
 if TYPE_CHECKING:
     from instrument.events import Event, Listener
 
@@ -14,13 +16,6 @@ _LOG_EVERY_S = 60.0
 
 def warn(message: str) -> None:
     print("warning:", " ".join(message.split()), file=sys.stderr)
-
-
-def duration_text(seconds: float) -> str:
-    minutes, rest_s = divmod(round(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min {rest_s} s" if minutes else f"{rest_s} s"
 
 
 @contextmanager

@@ -24,21 +24,20 @@ class Operator:
         self.qtbot, self.folder, self.window = qtbot, folder, None
 
     def open_window(self, path=None, speed=math.inf):
-        from gui.memory import Memory
+        from gui.preferences import Preferences
         from gui.widgets import choose
         from gui.window import Window
-        from sarad.cli.commands.gui import front_door
 
         settings = QtCore.QSettings(
             str(self.folder / "window.ini"), QtCore.QSettings.Format.IniFormat
         )
-        self.window = window = Window(front_door(), Memory(settings))
-        self.proxy = window.desk.proxy
+        self.window = window = Window(Preferences(settings))
+        self.client = window.services.bench
         choose(window.bench.connection.speed, speed, "for the test")
         window.show()
         window.activateWindow()
         window.begin(path)
-        self.wait(lambda: self.proxy.idle)
+        self.wait(lambda: self.client.idle)
         return window
 
     def close_window(self):
@@ -59,7 +58,7 @@ class Operator:
     def do(self, widget):
         """Click, and wait for the bench to finish."""
         self.click(widget)
-        self.wait(lambda: self.proxy.idle)
+        self.wait(lambda: self.client.idle)
 
     def go_to(self, title):
         tabs = self.window.header.tabs

@@ -25,7 +25,7 @@ def served(tmp_path):
 
 def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
-    proxy, scan, transport = operator.proxy, window.scan, window.scan.transport
+    client, scan, transport = operator.client, window.scan, window.scan.transport
     assert window.header.status.text() == "Not connected"
     assert not transport.start_button.isEnabled()
     operator.do(window.bench.connection.connect_button)
@@ -87,7 +87,7 @@ def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operato
     assert run.complete and len(run.segments) == 2 and run.notes == NOTES
     assert "calibration" in run.attachments
     assert transport.count.text() == f"Finished: {points} of {points} points"
-    assert scan.offer.isHidden() and window.error.isHidden() and proxy.ready
+    assert scan.offer.isHidden() and window.error.isHidden() and client.ready
     operator.wait(lambda: scan.live.caption.text() == f"dusty map of {points} points")
     # The plate is 10 K on 290 K, and it stands out once all the samples are in.
     centre = np.zeros(1), np.zeros(1)
@@ -116,13 +116,13 @@ def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operato
 
 def test_a_device_fault_is_explained_and_the_scan_resumes(operator, tmp_path):
     window = operator.open_window()
-    scan, proxy = window.scan, operator.proxy
+    scan, client = window.scan, operator.client
     assert window.header.badge.isVisible() and scan.isVisible()
     points = operator.use_rings(4)
     window.bench.reading.setChecked(False)  # Or idle readings would meet the faults first.
     operator.do(window.header.stop_button)
-    proxy.inject_fault("overload=6")
-    proxy.inject_fault("limit-alarm=14")
+    client.inject_fault("overload=6")
+    client.inject_fault("limit-alarm=14")
     operator.do(scan.transport.start_button)
     assert window.error.isVisible() and "limit" in window.error.message.text()
     assert "Traceback" not in operator.log and "overload" in operator.log
@@ -150,8 +150,8 @@ def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator,
     operator.wait(lambda: window.scan.live.coverage.good)
     window.close()
     operator.click(window.stay_button)
-    assert window.isVisible() and operator.proxy.activity == "scanning"
-    assert not operator.proxy.stopping
+    assert window.isVisible() and operator.client.activity == "scanning"
+    assert not operator.client.stopping
     window.close()
     operator.click(window.leave_button)
     operator.wait(window.isHidden)
@@ -162,7 +162,7 @@ def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator,
     operator.close_window()
     window = operator.open_window()
     assert window.log.isHidden() and window.height() == height
-    assert window.desk.memory.recent == [path, tmp_path / "bench.toml"]
+    assert window.services.preferences.recent == [path, tmp_path / "bench.toml"]
     operator.wait(window.scan.offer.isVisible)
     # This window's simulator shows another scene, which must not be mixed into the run.
     assert "scene plate" in window.scan.offer.message.text()
@@ -174,7 +174,7 @@ def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator,
 
 def test_the_bench_by_hand(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
-    view, proxy = window.bench, operator.proxy
+    view, client = window.bench, operator.client
     motion, switches, structure = view.motion, view.switches, served.config.structure
     operator.do(view.connection.connect_button)
     assert not motion.go_button.isEnabled() and not motion.axes[0].jogs[-1].isEnabled()
@@ -185,7 +185,7 @@ def test_the_bench_by_hand(served, operator, tmp_path):
     operator.do(motion.go_button)
     operator.do(motion.axes[0].jogs[-1])
     operator.do(motion.axes[2].jogs[1])
-    assert structure.to_rail(proxy.pose) == pytest.approx((0.09, 0.12, 40), abs=0.01)
+    assert structure.to_rail(client.pose) == pytest.approx((0.09, 0.12, 40), abs=0.01)
     assert motion.rail.caption()[0] == "90.0 mm, 120.0 mm, 40.0°"
     for axis in motion.axes[:2]:
         axis.target.setValue(5)
@@ -214,7 +214,7 @@ def test_the_bench_by_hand(served, operator, tmp_path):
     assert 290 < latest("temperatures", "ambient") < 300
 
     operator.do(view.connection.check_button)
-    assert "the A/D reads" in view.connection.devices.toPlainText() and proxy.ready
+    assert "the A/D reads" in view.connection.devices.toPlainText() and client.ready
     operator.do(view.connection.disconnect_button)
     assert not switches.isEnabled() and not motion.home_button.isEnabled()
 
@@ -222,7 +222,7 @@ def test_the_bench_by_hand(served, operator, tmp_path):
 @pytest.mark.filterwarnings("ignore:a load may still be in place")
 def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_path):
     window = operator.open_window()
-    view, proxy = window.calibrate, operator.proxy
+    view, client = window.calibrate, operator.client
     operator.go_to("Bench")
     operator.do(window.bench.connection.manual)
     operator.go_to("Calibrate")
@@ -231,7 +231,7 @@ def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_
     operator.click(view.transport.start_button)
     operator.wait(window.prompt.isVisible)
     operator.press_escape()
-    operator.wait(lambda: proxy.idle)
+    operator.wait(lambda: client.idle)
     assert window.prompt.isHidden() and view.transport.count.text() == "Stopped, with no results"
 
     operator.click(view.transport.start_button)
@@ -261,7 +261,7 @@ def test_a_missing_device_and_a_bad_configuration_are_named(operator, tmp_path):
         window = operator.open_window(tmp_path / "bench.toml")
     connection = window.bench.connection
     operator.do(connection.connect_button)
-    assert window.error.isVisible() and not operator.proxy.state.connected
+    assert window.error.isVisible() and not operator.client.state.connected
     assert "✕ failed" in connection.devices.toPlainText()
 
     (tmp_path / "bad.toml").write_text("nmae = 1")

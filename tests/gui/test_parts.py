@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sarad.cli.commands.gui import front_door
-
 PATIENCE_MS = 90_000
 
 
@@ -41,19 +39,19 @@ class Job:
         self.expression = expression
 
     def __reduce__(self):
-        return eval, (f"lambda tools: {self.expression}",)
+        return eval, (f"lambda progress: {self.expression}",)
 
 
 def test_a_calculator_drops_stale_requests_and_outlives_its_process(qtbot):
-    from gui.calculator import Calculator
+    from gui.calculation_process.client import CalculationClient
 
-    calculator, heard, shares = Calculator(front_door()), [], []
+    calculator, heard, shares = CalculationClient(), [], []
 
     def ask(key, expression):
         calculator.submit(key, Job(expression), heard.append, heard.append, shares.append)
 
     try:
-        ask("map", "any(tools.progress(1, 2) for _ in iter(int, 1))")  # Ends only if cancelled.
+        ask("map", "any(progress(1, 2) for _ in iter(int, 1))")  # Ends only if cancelled.
         qtbot.waitUntil(lambda: 0.5 in shares, timeout=PATIENCE_MS)
         ask("map", "'stale'")
         ask("map", "__import__('os').getpid()")
@@ -69,17 +67,19 @@ def test_a_calculator_drops_stale_requests_and_outlives_its_process(qtbot):
 def test_memory_takes_damaged_values_for_none(qtbot, tmp_path, monkeypatch):
     from pyqtgraph.Qt import QtCore
 
-    from gui.memory import Memory
+    from gui.preferences import Preferences
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.ini").write_text("[General]\nrecent=7\ngeometry=x\nfolder=/no/such, place\n")
-    memory = Memory(QtCore.QSettings(str(tmp_path / "a.ini"), QtCore.QSettings.Format.IniFormat))
-    assert memory.recent == [] and memory.layout("geometry").isEmpty()
+    preferences = Preferences(
+        QtCore.QSettings(str(tmp_path / "a.ini"), QtCore.QSettings.Format.IniFormat)
+    )
+    assert preferences.recent == [] and preferences.layout("geometry").isEmpty()
     (tmp_path / "scan-001.h5").touch()
-    assert memory.free_path("scan") == tmp_path / "scan-002.h5"
+    assert preferences.free_path("scan") == tmp_path / "scan-002.h5"
     for number in (*range(12), 5):
-        memory.note_file(Path(f"é, {number}.h5"))
-    assert [path.stem[3:] for path in memory.recent] == [
+        preferences.note_file(Path(f"é, {number}.h5"))
+    assert [path.stem[3:] for path in preferences.recent] == [
         "5",
         "11",
         "10",
@@ -94,7 +94,7 @@ def test_memory_takes_damaged_values_for_none(qtbot, tmp_path, monkeypatch):
 
 
 def test_a_new_file_s_name_is_checked_as_it_is_typed(qtbot, tmp_path):
-    from gui.files import PathField
+    from gui.file_dialogs import PathField
 
     qtbot.addWidget(field := PathField("", lambda: tmp_path, new=True))
     assert "Name the file" in field.objection()
@@ -107,7 +107,7 @@ def test_a_new_file_s_name_is_checked_as_it_is_typed(qtbot, tmp_path):
 
 
 def test_a_chosen_file_stays_when_the_working_folder_moves(qtbot, tmp_path):
-    from gui.files import PathField
+    from gui.file_dialogs import PathField
 
     folders = [tmp_path]
     qtbot.addWidget(field := PathField("", lambda: folders[-1], new=False))
@@ -121,7 +121,7 @@ def test_a_chosen_file_stays_when_the_working_folder_moves(qtbot, tmp_path):
 def test_replacing_a_file_is_asked_with_stop_in_reach(operator, tmp_path):
     from pyqtgraph.Qt import QtCore, QtWidgets
 
-    from gui.files import ask_to_save
+    from gui.file_dialogs import ask_to_save
 
     window, chosen = operator.open_window(), []
     (taken := tmp_path / "taken.png").touch()

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gui.picture import picture_of
+from gui.calculation_process.picture import picture_of
 from recon.maps import BrightnessMap
 
 XI, ETA = np.meshgrid(np.linspace(-0.5, 0.5, 51), np.linspace(-0.3, 0.3, 31))

@@ -1,12 +1,9 @@
 """``sarad gui``: the operator's window."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-
-if TYPE_CHECKING:
-    from gui.front_door import FrontDoor
 
 
 def register(app: typer.Typer) -> None:
@@ -30,22 +27,4 @@ def gui(
     application = start_qt()
     from gui.application import run_window
 
-    run_window(application, front_door(), path)
-
-
-def front_door() -> "FrontDoor":
-    from gui.front_door import FrontDoor
-    from sarad import exporting, failures, imaging, info, outputs, replaying
-    from sarad.cli.output import duration_text
-
-    return FrontDoor(
-        image=imaging.image,
-        save_map=imaging.save_map,
-        export=exporting.export,
-        replay=replaying.replay,
-        describe=info.describe,
-        description_text=info.description_text,
-        describe_failure=failures.describe_failure,
-        check_outputs=outputs.check_outputs,
-        duration_text=duration_text,
-    )
+    run_window(application, path)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from gui.proxy import BenchProxy
+from gui.bench_thread.client import BenchClient
 from gui.widgets import Line, button, label, restyle, row
 from instrument.events import Progress
 
@@ -17,9 +17,9 @@ _STAGES = {
 
 
 class Header(QtWidgets.QFrame):
-    def __init__(self, proxy: BenchProxy, titles: Iterable[str]) -> None:
+    def __init__(self, client: BenchClient, titles: Iterable[str]) -> None:
         super().__init__(objectName="header")
-        self._proxy = proxy
+        self._client = client
         self.tabs = QtWidgets.QTabBar(expanding=False, drawBase=False, usesScrollButtons=False)
         for title in titles:
             self.tabs.addTab(title)
@@ -31,7 +31,7 @@ class Header(QtWidgets.QFrame):
         self.badge.setFixedHeight(self.badge.fontMetrics().height() + 12)
         self.stop_button = button(
             "■  STOP  (Esc)",
-            proxy.stop,
+            client.stop,
             "stop",
             "Hold the motion, turn the noise source off, and end the work. No data is lost. "
             "F12 does it too, even from a menu or a dialog.",
@@ -42,34 +42,34 @@ class Header(QtWidgets.QFrame):
         )
         self.layout().setContentsMargins(8, 0, 9, 0)
         self.layout().setSpacing(12)
-        proxy.changed.connect(self._refresh)
-        proxy.happened.connect(self._follow)
+        client.changed.connect(self._refresh)
+        client.happened.connect(self._follow)
 
     def _follow(self, event: Any) -> None:
         if isinstance(event, Progress):
             self.status.setText(self._status())
 
     def _refresh(self) -> None:
-        proxy, config = self._proxy, self._proxy.state.config
-        restyle(self.status, self._status(), "bad" if proxy.faulted and proxy.idle else "strong")
+        client, config = self._client, self._client.state.config
+        restyle(self.status, self._status(), "bad" if client.faulted and client.idle else "strong")
         self.bench.setText(config.name if config else "")
-        self.badge.setVisible(proxy.simulated)
+        self.badge.setVisible(client.simulated)
 
     def _status(self) -> str:
-        proxy = self._proxy
-        if proxy.stopping:
+        client = self._client
+        if client.stopping:
             return "Stopping safely…"
-        if proxy.prompt:
+        if client.prompt:
             return "Waiting for you"
-        if proxy.paused:
-            at_rest = proxy.stage == "paused" or proxy.activity == "replaying"
+        if client.paused:
+            at_rest = client.stage == "paused" or client.activity == "replaying"
             return "Paused" if at_rest else "Pausing after this reading…"
-        if proxy.activity is None:
-            if proxy.faulted:
+        if client.activity is None:
+            if client.faulted:
                 return "Device fault"
-            return "Ready" if proxy.state.connected else "Not connected"
-        text = proxy.activity.capitalize()
-        if progress := proxy.progress:
+            return "Ready" if client.state.connected else "Not connected"
+        text = client.activity.capitalize()
+        if progress := client.progress:
             text += f" {progress.done_s / (progress.done_s + progress.left_s or 1):.0%}"
-        stage = _STAGES.get(proxy.stage or "") if proxy.stage != proxy.activity else None
+        stage = _STAGES.get(client.stage or "") if client.stage != client.activity else None
         return f"{text}: {stage}" if stage else text if progress else f"{text}…"

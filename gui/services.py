@@ -6,29 +6,28 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore
 
-from gui.calculating import Job
-from gui.calculator import Calculator
-from gui.front_door import FrontDoor
-from gui.memory import Memory
-from gui.proxy import BenchProxy
+from gui.bench_thread.client import BenchClient
+from gui.calculation_process.client import CalculationClient
+from gui.calculation_process.worker import Job
+from gui.preferences import Preferences
+from sarad.failures import describe_failure
 
 
-class Desk(QtCore.QObject):
-    """The bench, the calculators and the memory, and the ways to tell the operator something."""
+class Services(QtCore.QObject):
+    """The bench, the calculations, the preferences, and the ways to tell the operator something."""
 
     failed = QtCore.Signal(str)
     warned = QtCore.Signal(str)
     told = QtCore.Signal(str)
 
-    def __init__(self, front: FrontDoor, memory: Memory, parent: Any = None) -> None:
+    def __init__(self, preferences: Preferences, parent: Any = None) -> None:
         super().__init__(parent)
-        self.front = front
-        self.memory = memory
-        self.proxy = BenchProxy(self)
-        self.quick = Calculator(front, self)
+        self.preferences = preferences
+        self.bench = BenchClient(self)
+        self.quick = CalculationClient(self)
         """Estimates, files and the live map, none of which waits for a slow reconstruction."""
-        self.slow = Calculator(front, self)
-        self.proxy.failed.connect(lambda error: self.failed.emit(front.describe_failure(error)))
+        self.slow = CalculationClient(self)
+        self.bench.failed.connect(lambda error: self.failed.emit(describe_failure(error)))
 
     def write(self, job: "partial[None]", path: Path) -> None:
         """Run a job that takes the ``path`` to write, and say how it went."""
@@ -42,8 +41,8 @@ class Desk(QtCore.QObject):
         )
 
     def note_recording(self, path: Path) -> None:
-        self.memory.note_file(path)
-        self.memory.keep("folder", str(path.parent))
+        self.preferences.note_file(path)
+        self.preferences.keep("folder", str(path.parent))
 
     def close(self) -> None:
         self.quick.close()

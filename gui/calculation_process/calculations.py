@@ -8,12 +8,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+import sarad
 from calib.radiometer import Radiometer
 from calib.report import save_report
 from calib.results import Calibration
 from calib.stored import load_calibration
-from gui.calculating import Tools
-from gui.picture import Picture, picture_of
+from gui.calculation_process.picture import Picture, picture_of
+from gui.calculation_process.worker import Progress
 from instrument.config import BenchConfig
 from instrument.errors import CalibrationError
 from instrument.run.reader import is_being_written, is_run_file, read_run
@@ -26,6 +27,8 @@ from recon.maps import BrightnessMap
 from recon.orbit.figures import map_figure
 from recon.orbit.files import is_orbit_map, read_orbit_map
 from recon.orbit.maps import OrbitMap
+from sarad.info import description_text
+from sarad.outputs import check_outputs
 
 _LIVE_SIDE = 256
 
@@ -75,16 +78,18 @@ def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
     return np.array(baselines).reshape(-1, 2)
 
 
-def estimate_scan(_: Tools, config: BenchConfig, plan: str, calibration: Path | None) -> Estimate:
+def estimate_scan(
+    _: Progress, config: BenchConfig, plan: str, calibration: Path | None
+) -> Estimate:
     checked = Radiometer(config).dry_run(plan, calibration=calibration)
     return Estimate(checked.bench_seconds, plan_baselines(checked.plan, config))
 
 
-def estimate_calibration(_: Tools, config: BenchConfig, choices: Mapping[str, Any]) -> float:
+def estimate_calibration(_: Progress, config: BenchConfig, choices: Mapping[str, Any]) -> float:
     return Radiometer(config).calibration_dry_run(**choices).bench_seconds
 
 
-def run_status(_: Tools, path: Path) -> RunStatus:
+def run_status(_: Progress, path: Path) -> RunStatus:
     run = read_run(path)
     own_scan = run.kind == "scan" and "replay_of" not in run.attachments
     return RunStatus(
@@ -97,16 +102,16 @@ def run_status(_: Tools, path: Path) -> RunStatus:
     )
 
 
-def live_map(tools: Tools, path: Path) -> Picture | None:
+def live_map(_: Progress, path: Path) -> Picture | None:
     """The quick map of a run so far, or None while it has too little for one."""
     try:
-        return picture_of(tools.front.image(path, "dusty"), _LIVE_SIDE)
+        return picture_of(sarad.image(path, "dusty"), _LIVE_SIDE)
     except (CalibrationError, DataError):
         return None
 
 
-def open_file(tools: Tools, path: Path) -> Opened:
-    found = tools.front.describe(path)
+def open_file(_: Progress, path: Path) -> Opened:
+    found = sarad.describe(path)
     if found["kind"] == "orbit observations":
         raise DataError(f"{path.name} holds an orbit's observations; invert them with sarad orbit")
     if found["kind"] == "orbit map":
@@ -115,7 +120,7 @@ def open_file(tools: Tools, path: Path) -> Opened:
     return Opened(
         path,
         found["kind"],
-        tools.front.description_text(found),
+        description_text(found),
         found.get("simulated", False),
         unfinished and not found["in_progress"] and not found["replay_of"],
         load_calibration(path) if found["kind"] == "calibration" else None,
@@ -123,7 +128,7 @@ def open_file(tools: Tools, path: Path) -> Opened:
 
 
 def image_file(
-    tools: Tools, path: Path, method: str, window: str | None, subtract_flat: bool
+    progress: Progress, path: Path, method: str, window: str | None, subtract_flat: bool
 ) -> Imaged:
     """The map that a file holds, or the one reconstructed from it."""
     found: BrightnessMap | OrbitMap
@@ -132,15 +137,15 @@ def image_file(
     elif is_map_file(path):
         found = read_map(path)
     else:
-        found = tools.front.image(
-            path, method, window=window, subtract_flat=subtract_flat, progress=tools.progress
+        found = sarad.image(
+            path, method, window=window, subtract_flat=subtract_flat, progress=progress
         )
     return Imaged(found, picture_of(found))
 
 
-def write_picture(tools: Tools, maps: Mapping[str, BrightnessMap | OrbitMap], path: Path) -> None:
+def write_picture(_: Progress, maps: Mapping[str, BrightnessMap | OrbitMap], path: Path) -> None:
     """One map, or several side by side under their titles."""
-    tools.front.check_outputs([path], FIGURE_SUFFIXES)
+    check_outputs([path], FIGURE_SUFFIXES)
     first, *others = maps.values()
     panels = {title: found for title, found in maps.items() if isinstance(found, BrightnessMap)}
     if others and len(panels) < len(maps):
@@ -151,18 +156,18 @@ def write_picture(tools: Tools, maps: Mapping[str, BrightnessMap | OrbitMap], pa
         with replacing(path) as scratch:
             map_figure(first).savefig(scratch, dpi=130)
     else:
-        tools.front.save_map(first, path)
+        sarad.save_map(first, path)
 
 
-def write_map(tools: Tools, found: BrightnessMap, source: Path, path: Path) -> None:
-    tools.front.check_outputs([path], inputs=[source])
-    tools.front.save_map(found, path)
+def write_map(_: Progress, found: BrightnessMap, source: Path, path: Path) -> None:
+    check_outputs([path], inputs=[source])
+    sarad.save_map(found, path)
 
 
-def write_data(tools: Tools, source: Path, raw: bool, subtract_flat: bool, path: Path) -> None:
-    tools.front.export(source, path, raw=raw, subtract_flat=subtract_flat)
+def write_data(_: Progress, source: Path, raw: bool, subtract_flat: bool, path: Path) -> None:
+    sarad.export(source, path, raw=raw, subtract_flat=subtract_flat)
 
 
-def write_report(tools: Tools, calibration: Calibration, path: Path) -> None:
-    tools.front.check_outputs([path])
+def write_report(_: Progress, calibration: Calibration, path: Path) -> None:
+    check_outputs([path])
     save_report(calibration, path)

@@ -10,8 +10,8 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore
 
-from gui.calculating import CANCEL, Job, serve
-from gui.front_door import FrontDoor
+from gui.calculation_process.worker import CANCEL, Job, serve
+from sarad.failures import describe_failure
 
 _DIED = "the calculation ended abruptly, perhaps for lack of memory"
 
@@ -26,14 +26,13 @@ class _Request:
     warned: Callable[[str], None] | None
 
 
-class Calculator(QtCore.QObject):
+class CalculationClient(QtCore.QObject):
     """Runs jobs in order. A request replaces any earlier one of its key, even one under way."""
 
     _heard = QtCore.Signal(object, str, object)
 
-    def __init__(self, front: FrontDoor, parent: Any = None) -> None:
+    def __init__(self, parent: Any = None) -> None:
         super().__init__(parent)
-        self._front = front
         self._wanted: list[_Request] = []
         self._queue: SimpleQueue[_Request | None] = SimpleQueue()
         self._process: Any = None
@@ -88,7 +87,7 @@ class Calculator(QtCore.QObject):
                 except Exception as error:
                     self._end_process()
                     died = isinstance(error, EOFError | ConnectionError)
-                    cause = _DIED if died else self._front.describe_failure(error)
+                    cause = _DIED if died else describe_failure(error)
                     self._heard.emit(request, "failed", cause)
         self._end_process()
 
@@ -112,7 +111,7 @@ class Calculator(QtCore.QObject):
         # Never forked: a copy of this process would hold the bench's ports and locks.
         context = multiprocessing.get_context("spawn")
         self._connection, far_end = context.Pipe()
-        process = context.Process(target=serve, args=(far_end, self._front), daemon=True)
+        process = context.Process(target=serve, args=(far_end,), daemon=True)
         with far_end:
             process.start()
         self._process = process

@@ -10,7 +10,7 @@ from pyqtgraph.Qt import QtCore
 _MOST_RECENT = 10
 
 
-class Memory:
+class Preferences:
     """A damaged or foreign value counts as none."""
 
     def __init__(self, settings: Any) -> None:

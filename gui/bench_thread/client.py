@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pyqtgraph.Qt import QtCore
 
 from calib.radiometer import Radiometer
-from gui.worker import BenchState, BenchWorker, Finished, Prompt, Simulation, Source
+from gui.bench_thread.worker import BenchState, BenchWorker, Finished, Prompt, Simulation, Source
 from instrument.control import Control
 from instrument.errors import AbortedError, DeviceError
 from instrument.events import Listener, Logged, Moved, Progress, Recorded, State, StateChanged
@@ -42,7 +42,7 @@ class _Task:
     ended: Callable[[], None] | None
 
 
-class BenchProxy(QtCore.QObject):
+class BenchClient(QtCore.QObject):
     """One activity at a time. Its methods return at once, and signals tell what came of them."""
 
     changed = QtCore.Signal()

@@ -1,4 +1,4 @@
-"""The far end of a ``Calculator``: a process that runs jobs, and has no Qt."""
+"""The process that runs the calculations. It has no Qt."""
 
 import os
 import signal
@@ -6,35 +6,26 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from gui.front_door import FrontDoor
+from sarad.failures import describe_failure
 
 CANCEL = "cancel"
 _PROGRESS_EVERY_S = 0.1
 
-
-@dataclass(frozen=True)
-class Tools:
-    """What every job is given."""
-
-    front: FrontDoor
-    progress: Callable[[float, float], None]
-    """Raises once the job is no longer wanted."""
-
-
-Job = Callable[[Tools], Any]
-"""It and its result must be fit to pickle: a ``partial`` of a function in ``gui.jobs``."""
+Progress = Callable[[float, float], None]
+"""Takes the work done and the work in all. It raises once the job is no longer wanted."""
+Job = Callable[[Progress], Any]
+"""It and its result must be fit to pickle: a ``partial`` of a function in ``calculations``."""
 
 
 class _CancelledError(Exception):
     pass
 
 
-def serve(connection: Any, front: FrontDoor) -> None:
+def serve(connection: Any) -> None:
     """Run jobs until the window goes away."""
     # A Ctrl-C at the terminal reaches this process too, but it is the window's to act on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -43,10 +34,10 @@ def serve(connection: Any, front: FrontDoor) -> None:
     with suppress(EOFError, OSError):
         while True:
             if (job := connection.recv()) != CANCEL:
-                connection.send(_outcome(job, connection, front))
+                connection.send(_outcome(job, connection))
 
 
-def _outcome(job: Job, connection: Any, front: FrontDoor) -> tuple[str, Any]:
+def _outcome(job: Job, connection: Any) -> tuple[str, Any]:
     told_s = 0.0
 
     def progress(done: float, total: float) -> None:
@@ -61,6 +52,6 @@ def _outcome(job: Job, connection: Any, front: FrontDoor) -> tuple[str, Any]:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: connection.send(("warned", str(message)))
         try:
-            return "done", job(Tools(front, progress))
+            return "done", job(progress)
         except Exception as error:
-            return "failed", front.describe_failure(error)
+            return "failed", describe_failure(error)

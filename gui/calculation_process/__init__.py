@@ -1,0 +1,1 @@
+"""Processes (``worker``) that do ``calculations``, and how the window reaches one (``client``)."""
