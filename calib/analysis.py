@@ -13,6 +13,7 @@ from calib.reduction import reduce_run
 from calib.results import Calibration, FlatTarget
 from calib.stability import fit_stability
 from calib.total_power import fit_total_power
+from instrument.resuming.remaining import finished_series
 from instrument.run.record import Run
 from recon.background import uniform_response
 
@@ -21,11 +22,11 @@ _PARTS = ("total_power", "phase", "offsets", "stability", "flat")
 
 def analyse(run: Run, base: Calibration | None = None) -> Calibration:
     """What the run measured, with the rest taken over from ``base``."""
-    # A break starts the procedures afresh, so the last segment holds them whole.
-    last = run.readings[-1].segment
-    readings = [reading for reading in run.readings if reading.segment == last and not reading.flag]
+    # A break starts the opening afresh, but a long series that was finished before it is kept.
+    good = [reading for reading in run.readings if not reading.flag]
+    readings = [reading for reading in good if reading.segment == good[-1].segment]
     opening = readings[: len(run.plan.opening)]
-    closing = readings[len(readings) - len(run.plan.closing) :]
+    closing = [reading for series in finished_series(run).values() for reading in series]
     found: dict[str, Any] = {}
     if len(loads := of_purpose(opening, "load")) > 1:
         found["total_power"] = fit_total_power(loads, run.config)
@@ -33,7 +34,9 @@ def analyse(run: Run, base: Calibration | None = None) -> Calibration:
         residual = residual_phase_deg(of_purpose(readings, "phase")[0])
         found["phase"] = fit_phase(sweep).model_copy(update={"residual_deg": residual})
     if offsets := of_purpose(closing, "offset"):
-        gains = Gains(readings, run.config, found.get("total_power", base and base.total_power))
+        used = {reading.segment for reading in closing}
+        around = [reading for reading in good if reading.segment in used]
+        gains = Gains(around, run.config, found.get("total_power", base and base.total_power))
         switched = [reading for reading in offsets if reading.step.switches.phase_switch]
         if unswitched := [reading for reading in offsets if not reading.step.switches.phase_switch]:
             found["offsets"] = fit_offsets(switched, unswitched, gains)

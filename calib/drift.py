@@ -49,6 +49,7 @@ class Gains:
         load_k = np.array([[ambient_k(reading, config)] for reading in ambient])
         volts = np.array([reading.mean_v for reading in ambient])
         self._gain_v_k = volts / (load_k + self.receiver_k(self._times_s))
+        self._hold_at_breaks(readings, ambient)
         self._ambient_k = float(load_k.mean())
         self._ambient_sigma_k = config.loads.ambient.uncertainty_k
         self.relative_sigma = max(gain.sigma / gain.value for gain in self._fits[0].gain_v_k)
@@ -81,6 +82,14 @@ class Gains:
         noise_k = float(np.mean(standard_error_v([reading]) / gain_v_k))
         scale_k = self.relative_sigma * (kelvin - self._ambient_k)
         return kelvin, math.hypot(noise_k, self._ambient_sigma_k, scale_k)
+
+    def _hold_at_breaks(self, readings: Sequence[Reading], ambient: Sequence[Reading]) -> None:
+        """Keep each segment's last gain to its end: the next one's says nothing about it."""
+        ends_s = {reading.segment: reading.time_s for reading in readings}
+        for n in reversed(range(1, len(ambient))):
+            if (segment := ambient[n - 1].segment) != ambient[n].segment:
+                self._times_s = np.insert(self._times_s, n, ends_s[segment])
+                self._gain_v_k = np.insert(self._gain_v_k, n, self._gain_v_k[n - 1], axis=0)
 
     def _two_load_fits(
         self, ambient: Sequence[Reading], cold: Sequence[Reading], config: BenchConfig

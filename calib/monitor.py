@@ -17,6 +17,10 @@ from instrument.run.record import Reading, Run
 _GAIN_JUMP = 0.1
 _PHASE_JUMP_DEG = 30.0
 _OFFSET_JUMP_K = 0.05
+# What homing again, and a calibration held level since the last checkpoint, may change.
+_REPEATABLE = {"correlation": 0.1, "total_power": 0.01}
+# A load's stated temperature leaves out what leaks past it into the horns.
+_LOAD_LEAK_K = 5.0
 
 
 class Monitor:
@@ -59,19 +63,49 @@ class Monitor:
         self._told.update(news)
         return [*news, *filter(None, [drift])]
 
+    def review_spot_checks(self, run: Run, pairs: Sequence[tuple[Reading, Reading]]) -> str | None:
+        segments = {r[0].segment: found for r, found in calibrated_segments(run, self._stored, [])}
+        now = SegmentCalibration([*self._opening, *self._previous], self._config, self._stored)
+        for old, new in pairs:
+            if old.segment not in segments:
+                return f"point {old.step.point} has no calibration"
+            was_k, was_sigma_k = _kelvin(old, segments[old.segment])
+            is_k, sigma_k = _kelvin(new, now)
+            slack_k = _REPEATABLE[old.step.switches.mode] * abs(is_k)
+            if abs(is_k - was_k) > math.hypot(4 * was_sigma_k, 4 * sigma_k, slack_k):
+                return f"point {old.step.point} has changed by {abs(is_k - was_k):.2f} K"
+        return None
+
     def _require_scene(
         self, readings: Sequence[Reading], segment: SegmentCalibration, reference: Calibrated
     ) -> None:
+        """A load gives both horns its own temperature, and nothing that they have in common."""
         power = of_purpose(readings, "reference")[0]
         offset_k = segment.gains.raw_k(of_purpose(readings, "offset"))[0].mean()
         (scene_k,), _ = segment.gains.raw_k([reference.reading])
         antenna_k, sigma_k = segment.gains.antenna_k(power)
-        same_power = abs(antenna_k - ambient_k(power, self._config)) < 5 * sigma_k
-        if same_power and abs(scene_k - offset_k) < 5 * reference.sigma_k:
-            raise CalibrationError(
-                "the scene reads just as the ambient load does, so a load switch is stuck "
-                "(for a scene that really is blank, set scan.check_load_switch = false)"
-            )
+        if abs(scene_k - offset_k) >= 5 * reference.sigma_k:
+            return
+        loads_k = {"ambient": (ambient_k(power, self._config), 0.0)}
+        for name in ("ln2", "sky"):
+            if load := getattr(self._config.loads, name):
+                loads_k[name] = load.temperature_k, _LOAD_LEAK_K + 3 * load.uncertainty_k
+        # Switched off, the noise source leaves the temperature of its divider.
+        loads_k["noise"] = power.temperatures_k.get("divider", math.nan), 0.0
+        for name, (load_k, slack_k) in loads_k.items():
+            if abs(antenna_k - load_k) < 5 * sigma_k + slack_k:
+                raise CalibrationError(
+                    f"the scene reads just as the {name} load does, so that load was left in "
+                    "place, or a load switch is stuck (for a scene that really is blank, set "
+                    "scan.check_load_switch = false)"
+                )
+
+
+def _kelvin(reading: Reading, segment: SegmentCalibration) -> tuple[complex, float]:
+    if reading.step.switches.mode == "total_power":
+        return segment.gains.antenna_k(reading)
+    (value_k,), (sigma_k,) = segment.visibilities_k([reading])
+    return value_k, sigma_k
 
 
 def _require_steady(readings: Sequence[Reading], segment: SegmentCalibration) -> None:

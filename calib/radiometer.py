@@ -29,14 +29,15 @@ from instrument.errors import (
 from instrument.events import Listener
 from instrument.geometry import Pose
 from instrument.prompts import load_request
+from instrument.resuming.remaining import remaining_blocks
 from instrument.roles import Operator
-from instrument.run.journal import Attachment
+from instrument.run.journal import Attachment, journal_path
 from instrument.run.reader import read_run
 from instrument.run.record import Run
 from instrument.run.writer import RunWriter, new_run
 from instrument.sequencer import Sequencer
 from instrument.steps import Plan
-from instrument.timing import check_plan, estimate_s
+from instrument.timing import check_plan, estimate_s, step_times_s
 
 PlanSource = str | Path | ArrayLike | None
 """A plan's name, a file or an array of (u, v), or None for the structure's usual plan."""
@@ -47,6 +48,7 @@ _MEASUREMENT_SETTINGS = (
     *("structure.kind", "structure.height_m", "structure.spacing"),
     *("scan.samples", "scan.phase_switching"),
 )
+_SERIES_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,7 @@ class Radiometer(Bench):
     ) -> DryRun:
         """Check every position of a scan, or of the run to ``resume``, and estimate its time."""
         if resume is not None:
-            run = self._resumable(resume, plan, calibration)
-            missing = run.missing_points
-            return DryRun(
-                run.plan, len(missing), estimate_s(run.plan, self, missing) if missing else 0
-            )
+            return self._rest_of(self._resumable_scan(resume, plan, calibration))
         stored = load_calibration(calibration) if calibration else None
         whole = scan_plan(*plan_poses(plan, self.config), self, stored)
         check_plan(whole, self)
@@ -111,12 +109,7 @@ class Radiometer(Bench):
         with self._working(listener) as stack:
             writer = stack.enter_context(RunWriter(output))
             if resume:
-                run = self._resumable(output, plan, calibration)
-                if not run.complete:
-                    self._stay_connected(stack, run.plan)
-                    if changes := changed_devices(self.identities, run.identities):
-                        raise RunFileError(f"cannot resume {output}: {changes[0]}")
-                run = writer.reopen()
+                run = self._reopen(stack, writer, self._resumable_scan(output, plan, calibration))
             else:
                 writer.require_new(", or resume an unfinished scan with --resume")
                 stored = load_calibration(calibration) if calibration else None
@@ -128,11 +121,7 @@ class Radiometer(Bench):
                     warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
                 writer.create(run)
             if not run.complete:
-                try:
-                    Sequencer(self, writer, run, Monitor(run, attached_calibration(run))).run()
-                except BenchError as error:
-                    error.add_note(f"what was recorded is in {output}, and the run can be resumed")
-                    raise
+                self._carry_out(writer, run, Monitor(run, attached_calibration(run)))
         return read_run(output)
 
     def calibration_dry_run(
@@ -141,11 +130,15 @@ class Radiometer(Bench):
         *,
         base: CalibrationSource = None,
         loads: Collection[str] | None = None,
-        duration_s: float = 300.0,
+        duration_s: float = _SERIES_S,
         plan: PlanSource = None,
+        resume: str | Path | None = None,
     ) -> DryRun:
         """Check and time what ``calibrate`` would do with the same arguments."""
         procedures = [procedures] if isinstance(procedures, str) else procedures
+        if resume is not None:
+            run, _ = self._resumable_calibration(resume, procedures, base, loads, duration_s, plan)
+            return self._rest_of(run)
         if not procedures:
             raise PlanError("choose at least one procedure")
         poses = plan_poses(plan, self.config)[1] if "flat" in procedures else []
@@ -161,43 +154,48 @@ class Radiometer(Bench):
         *,
         base: CalibrationSource = None,
         loads: Collection[str] | None = None,
-        duration_s: float = 300.0,
+        duration_s: float = _SERIES_S,
         plan: PlanSource = None,
         report: str | Path | None = None,
         notes: str = "",
         listener: Listener | None = None,
+        resume: bool = False,
     ) -> Calibration:
         """Run calibration procedures into a new file, which holds raw readings and results.
 
         ``base`` is an earlier calibration, whose other results are kept. ``loads`` narrows the
         loads for total power. ``duration_s`` is the length of each offset and stability series,
         and ``plan`` is the flat target's. ``report`` names a .pdf, .png or .svg to write.
+        With ``resume``, a stopped calibration goes on as it was begun.
         """
         from calib.report import check_report_path, save_report
 
         if report is not None:
             check_report_path(report)
-        stored = load_calibration(base) if base else None
-        whole = self.calibration_dry_run(
-            procedures, base=stored, loads=loads, duration_s=duration_s, plan=plan
-        ).plan
         with self._working(listener) as stack:
             writer = stack.enter_context(RunWriter(output))
-            writer.require_new()
-            self._stay_connected(stack, whole)
-            run = new_run("calibration", self.config, whole, notes)
-            if stored:
-                warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
-            writer.create(run)
-            # What this run measures afresh must not be judged by what it replaces.
-            monitor = Monitor(run, _not_remeasured(stored, whole))
-            try:
-                Sequencer(self, writer, run, monitor).run()
-            except BenchError as error:
-                error.add_note(f"the raw readings are in {output}, but there are no results")
-                raise
-            calibration = analyse(writer.read(), stored)
-            writer.append(Attachment("calibration", calibration.model_dump_json()))
+            if resume:
+                run, stored = self._resumable_calibration(
+                    output, procedures, base, loads, duration_s, plan
+                )
+                run = self._reopen(stack, writer, run)
+            else:
+                stored = load_calibration(base) if base else None
+                whole = self.calibration_dry_run(
+                    procedures, base=stored, loads=loads, duration_s=duration_s, plan=plan
+                ).plan
+                writer.require_new(", or resume an unfinished calibration with --resume")
+                self._stay_connected(stack, whole)
+                attachments = {"base": stored.model_dump_json()} if stored else {}
+                run = new_run("calibration", self.config, whole, notes, attachments)
+                if stored:
+                    warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
+                writer.create(run)
+            if (calibration := attached_calibration(run)) is None:
+                # What this run measures afresh must not be judged by what it replaces.
+                self._carry_out(writer, run, Monitor(run, _not_remeasured(stored, run.plan)))
+                calibration = analyse(writer.read(), stored)
+                writer.append(Attachment("calibration", calibration.model_dump_json()))
         if report is not None:
             save_report(calibration, report)
         return calibration
@@ -223,21 +221,79 @@ class Radiometer(Bench):
             # Again, now that the positioner has told its own limits.
             check_plan(plan, self)
 
-    def _resumable(self, path: str | Path, plan: PlanSource, calibration: CalibrationSource) -> Run:
-        if not Path(path).exists():
+    def _carry_out(self, writer: RunWriter, run: Run, monitor: Monitor) -> None:
+        try:
+            Sequencer(self, writer, run, monitor).run()
+        except BenchError as error:
+            error.add_note(f"the run so far is in {writer.name}, and can be resumed with --resume")
+            raise
+
+    def _reopen(self, stack: ExitStack, writer: RunWriter, run: Run) -> Run:
+        if not run.complete:
+            self._stay_connected(stack, run.plan)
+            _refuse_resume(writer.name, changed_devices(self.identities, run.identities))
+        return writer.reopen()
+
+    def _rest_of(self, run: Run) -> DryRun:
+        blocks = [] if run.complete else remaining_blocks(run)
+        return DryRun(run.plan, len(run.missing_points), sum(map(sum, step_times_s(blocks, self))))
+
+    def _resumable(self, path: str | Path, kind: str, plan: PlanSource = None) -> Run:
+        """The run in a file, if this bench can go on with it."""
+        if not (Path(path).exists() or journal_path(Path(path)).exists()):
             raise RunFileError(f"cannot resume {path}: there is no such run")
         run = read_run(path)
         objections = self.config.differences(run.config, _MEASUREMENT_SETTINGS)
-        if run.kind != "scan" or "replay_of" in run.attachments:
-            objections.insert(0, f"it is a {'replay' if run.kind == 'scan' else run.kind}")
+        if run.kind != kind or "replay_of" in run.attachments:
+            objections.insert(0, f"it is a {'replay' if run.kind == kind else run.kind}")
         if plan is not None and (where := plan_departure(run, plan_poses(plan, self.config)[1])):
             objections.append(where)
-        if calibration and load_calibration(calibration) != attached_calibration(run):
-            objections.append("it was not started with that calibration")
-        if objections:
-            raise RunFileError(f"cannot resume {path}: {objections[0]}")
+        _refuse_resume(path, objections)
         check_plan(run.plan, self)
         return run
+
+    def _resumable_scan(
+        self, path: str | Path, plan: PlanSource, calibration: CalibrationSource
+    ) -> Run:
+        run = self._resumable(path, "scan", plan)
+        if calibration and load_calibration(calibration) != attached_calibration(run):
+            _refuse_resume(path, ["it was not started with that calibration"])
+        return run
+
+    def _resumable_calibration(
+        self,
+        path: str | Path,
+        procedures: Collection[str],
+        base: CalibrationSource,
+        loads: Collection[str] | None,
+        duration_s: float,
+        plan: PlanSource,
+    ) -> tuple[Run, Calibration | None]:
+        """The run and its base. Whatever is given besides the defaults must be as it was."""
+        run = self._resumable(path, "calibration")
+        begun = run.plan.name.split("+")
+        procedures = [procedures] if isinstance(procedures, str) else procedures
+        stored = attached_calibration(run, "base")
+        given = load_calibration(base) if base else stored
+        asked = calibration_plan(begun, self, given, loads, duration_s, [])
+        differs = {
+            "other procedures": set(procedures) not in (set(PROCEDURES), set(begun)),
+            "another base": stored is not None and given != stored,
+            "other loads": bool(loads) and asked.opening != run.plan.opening,
+            "another duration": duration_s != _SERIES_S and asked.closing != run.plan.closing,
+            "a base, which must be given again": not given
+            and sum(step.purpose == "load" for step in run.plan.opening) == 1,
+        }
+        objections = [f"it was started with {what}" for what, so in differs.items() if so]
+        if plan is not None and run.plan.points:
+            objections += filter(None, [plan_departure(run, plan_poses(plan, self.config)[1])])
+        _refuse_resume(path, objections)
+        return run, given
+
+
+def _refuse_resume(path: str | Path, objections: Sequence[str]) -> None:
+    if objections:
+        raise RunFileError(f"cannot resume {path}: {objections[0]}")
 
 
 def plan_departure(run: Run, poses: Sequence[Pose]) -> str | None:

@@ -65,6 +65,8 @@ def reduce_run(
         remarks.append(drift)
     if missing := len(run.plan.points) - len(points):
         remarks.append(f"the run lacks {missing} of its {len(run.plan.points)} points")
+    if unverified := len(run.unverified_points):
+        remarks.append(f"the last {unverified} points are unverified: no checkpoint follows them")
     for remark in dict.fromkeys(remarks):
         warnings.warn(remark, BenchWarning, stacklevel=2)
     bad = {

@@ -35,7 +35,8 @@ def fit_stability(
     correlation_k = np.concatenate([r.samples.volts for r in correlation]) / math.sqrt(
         gain_v_k.prod()
     )
-    power_k = np.concatenate([reading.samples.volts for reading in total_power]) / gain_v_k
+    power_k = np.concatenate([reading.samples.volts for reading in total_power])
+    power_k /= gains.gain_v_k(np.array([mean_time_s(total_power)]))[0]
     if len(total_power) > 1:
         # The load's own slow drift is no fault of the receivers.
         load_k = [ambient_k(reading, config) for reading in total_power]

@@ -31,16 +31,22 @@ def load_calibration(source: str | Path | Calibration) -> Calibration:
     if run.kind != "calibration":
         raise CalibrationError(f"{source} is a scan, not a file from sarad calibrate")
     if (calibration := attached_calibration(run)) is None:
-        raise CalibrationError(f"{source} holds no results: that calibration did not finish")
+        raise CalibrationError(
+            f"{source} holds no results: that calibration did not finish, and "
+            "sarad calibrate --resume finishes it"
+        )
     return calibration
 
 
-def attached_calibration(run: Run) -> Calibration | None:
-    """A calibration's own results, or the stored calibration that a scan was given."""
-    if "calibration" not in run.attachments:
+def attached_calibration(run: Run, name: str = "calibration") -> Calibration | None:
+    """A calibration's own results, or the stored calibration that a scan was given.
+
+    Under the name ``base`` is the earlier calibration that a calibration builds on.
+    """
+    if name not in run.attachments:
         return None
     try:
-        return Calibration.model_validate_json(run.attachments["calibration"])
+        return Calibration.model_validate_json(run.attachments[name])
     except ValidationError as error:
         raise CalibrationError(f"the calibration is damaged: {error.errors()[0]['msg']}") from None
 

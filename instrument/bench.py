@@ -13,6 +13,7 @@ from instrument.errors import (
     AlarmError,
     ConfigError,
     DeviceError,
+    NoOperatorError,
     PlanError,
     PositionLostError,
     TransientError,
@@ -22,6 +23,7 @@ from instrument.geometry import Pose
 from instrument.locks import device_lock_path, holding
 from instrument.plugins import find_plugin
 from instrument.prompts import ask_at_terminal, load_request
+from instrument.resuming import standing
 from instrument.roles import (
     Device,
     Digitizer,
@@ -76,6 +78,7 @@ class Bench:
         self._listeners: list[Listener] = []
         self._resources = ExitStack()
         self._placed: set[LoadName | None] = {None}  # The hand-placed loads that may be in.
+        self._inherited: set[LoadName] = set()  # Those of them that an earlier program left.
         # What the devices are known to hold; forgotten after any failure.
         self._applied: dict[str, Any] = {}
 
@@ -93,6 +96,8 @@ class Bench:
             for name in self.devices:
                 self.connect(name)
             self._resources.callback(self.make_safe)
+            self._inherited = self.remembered_loads() - self._placed
+            self._placed |= self._inherited
             self.retry(lambda: self._apply_switches(SwitchState()))
             self.tune()
         except BaseException:
@@ -213,9 +218,18 @@ class Bench:
         """The loads that the operator has placed, or may have, and has not taken away."""
         return sorted(filter(None, self._placed))
 
+    def remembered_loads(self) -> set[LoadName]:
+        """The hand-placed loads that any program last knew may be in. It needs the connection."""
+        return standing.recall(standing.record_path(self.config, self.identities))
+
     def clear_loads(self) -> None:
         """Ask the operator to take away any load that was placed by hand."""
         self._place("scene")
+
+    def forget_loads(self) -> None:
+        """The readings show the scene, so no load that an earlier program left is still in."""
+        if self._placed == {None} and self.remembered_loads():
+            self._set_placed({None})
 
     def snapshot(self) -> dict[str, Any]:
         """Each device's identity and own settings, for the run file."""
@@ -277,12 +291,38 @@ class Bench:
         self._applied["phase"] = phase_deg
 
     def _place(self, load: LoadName) -> None:
-        standing = next(iter(self._placed)) if len(self._placed) == 1 else None
-        if self._placed != {by_hand := self.placed_by_hand(load, standing)}:
-            # If the prompt is cancelled, the operator may have got any part of the way.
-            self._placed |= {by_hand, None}
-            self._ask(load_request(sorted(filter(None, self._placed - {by_hand})), by_hand))
-            self._placed = {by_hand}
+        before = self._placed
+        in_place = next(iter(before)) if len(before) == 1 else None
+        if before == {by_hand := self.placed_by_hand(load, in_place)}:
+            return
+        request = load_request(sorted(filter(None, before - {by_hand})), by_hand)
+        if self._inherited:
+            text = f"An earlier run ended with a load in place. {request.text}"
+            request = replace(request, text=text)
+        # If the prompt is cancelled, the operator may have got any part of the way.
+        self._set_placed(before | {by_hand, None})
+        try:
+            self._ask(request)
+        except NoOperatorError:
+            self._set_placed(before)
+            # It may well be gone by now. The first checkpoint shows any load but the flat target.
+            shows = "flat" not in before and self.config.scan.check_load_switch
+            if by_hand or not shows or before != {None, *self._inherited}:
+                raise
+            self.log("warning", "nobody answered, so the readings must show that the load is gone")
+            self._placed, self._inherited = {None}, set()
+            return
+        self._inherited = set()
+        self._set_placed({by_hand})
+
+    def _set_placed(self, placed: set[LoadName | None]) -> None:
+        self._placed = placed
+        try:
+            standing.remember(
+                standing.record_path(self.config, self.identities), self.standing_loads
+            )
+        except OSError as error:
+            self.log("warning", f"cannot note the loads in place for the next program: {error}")
 
     def _integrate(self, count: int) -> Samples:
         samples = self.digitizer.read_samples(count, self.switch_state.mode)

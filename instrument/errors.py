@@ -51,5 +51,9 @@ class AbortedError(BenchError):
     signal_number: int | None = None
 
 
+class NoOperatorError(AbortedError):
+    """A step needs an operator, and nobody is at the terminal."""
+
+
 class BenchWarning(UserWarning):
     """Something that the operator should know, which did not stop the work."""

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 
-from instrument.errors import AbortedError
+from instrument.errors import AbortedError, NoOperatorError
 from instrument.roles import LoadName, Request
 
 _PLACE = {
@@ -35,7 +35,7 @@ def ask_at_terminal(request: Request) -> None:
     print(f"{request.text} Then press Enter (or q and Enter to stop).", file=sys.stderr, flush=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
-        raise AbortedError(f"no operator is at the terminal for this step: {request.text}")
+        raise NoOperatorError(f"no operator is at the terminal for this step: {request.text}")
     if answer.strip().lower() in ("q", "quit"):
         raise AbortedError("stopped by the operator")
 

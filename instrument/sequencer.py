@@ -18,6 +18,7 @@ from instrument.geometry import Pose
 from instrument.interlock import TemperatureWatch
 from instrument.quality import QualityCheck
 from instrument.recorder import Recorder
+from instrument.resuming.remaining import remaining_blocks, spot_checks
 from instrument.roles import Level, Samples
 from instrument.run.record import Flag, Reading, Run
 from instrument.run.writer import RunWriter
@@ -32,7 +33,11 @@ _ENDED_EARLY = "ended early"
 
 
 class Reviewer(Protocol):
-    """Judges calibration readings as they come, and raises ``CalibrationError`` for bad ones."""
+    """Judges calibration readings as they come, and raises ``CalibrationError`` for bad ones.
+
+    An optional ``review_spot_checks(run, pairs)`` compares points from before a break with their
+    new readings, and gives the reason not to trust the old ones, or None.
+    """
 
     def review_opening(self, readings: Sequence[Reading]) -> float:
         """Start a new segment, and give the phase shifter's aligned setting in degrees."""
@@ -53,6 +58,7 @@ class Sequencer:
         self._plan = run.plan
         self._after_kill = bool(run.log) and not run.log[-1].message.startswith(_ENDED_EARLY)
         self._reviewer = reviewer
+        self._writer = writer
         self._recorder = Recorder(bench, writer, run)
         self._quality = QualityCheck()
         self._watch = TemperatureWatch(bench)
@@ -103,11 +109,12 @@ class Sequencer:
         raise DeviceError("the receivers keep leaving their temperature limits")
 
     def _run_segment(self) -> None:
-        recorder = self._recorder
+        recorder, run = self._recorder, self._writer.read()
         recorder.start_segment()
-        self._since_checkpoint, self._since_temperatures = [], []
+        # A fault that the first checkpoint finds may date from before the break.
+        self._since_checkpoint, self._since_temperatures = list(run.unverified_points), []
         self._bench.tune()
-        blocks = self._plan.schedule(sorted(recorder.missing))
+        blocks = remaining_blocks(run)
         times_s = step_times_s(blocks, self._bench)
         self._left_s = sum(map(sum, times_s))
         self._advance(0.0)
@@ -116,6 +123,8 @@ class Sequencer:
                 self._open(block.steps, block_times_s)
             elif block.kind == "checkpoint":
                 self._checkpoint(block_times_s)
+            elif block.kind == "confirm":
+                self._confirm(run, block.steps, block_times_s)
             elif block.kind == "points":
                 self._take_points(block.steps, block_times_s)
             else:
@@ -155,7 +164,20 @@ class Sequencer:
         # Vouched for now, so that no later excursion takes away the points' only calibration.
         self._check_temperatures(0.0)
         self._watch.mark_calibrated()
+        if any(step.switches.load == "scene" for step in self._plan.checkpoint):
+            self._bench.forget_loads()
         self._since_checkpoint, self._checkpoint_due = [], False
+
+    def _confirm(self, run: Run, steps: Sequence[Step], times_s: Sequence[float]) -> None:
+        """Keep the points that the last segment left unverified, or have them measured again."""
+        pairs = list(zip(spot_checks(run), self._calibrate(steps, times_s), strict=True))
+        points = f"the {len(run.unverified_points)} points after the last checkpoint"
+        review = getattr(self._reviewer, "review_spot_checks", lambda *_: None)
+        if objection := review(run, pairs):
+            self._recorder.flag(run.unverified_points, Flag.UNVERIFIED)
+            self._bench.log("warning", f"{objection}; {points} will be measured again")
+        else:
+            self._bench.log("info", f"{len(pairs)} spot checks confirm {points}")
 
     def _calibrate(self, steps: Sequence[Step], times_s: Sequence[float]) -> list[Reading]:
         readings = []
@@ -187,8 +209,10 @@ class Sequencer:
 
     def _take_leftovers(self) -> None:
         if steps := [self._plan.points[n] for n in sorted(self._recorder.missing)]:
-            self._take_points(steps, [0.0] * len(steps))
-            self._checkpoint()
+            every = self._plan.checkpoint_every
+            for start in range(0, len(steps), every):
+                self._take_points(some := steps[start : start + every], [0.0] * len(some))
+                self._checkpoint()
 
     def _take(self, step: Step) -> Reading:
         """Measure until the reading is good or the attempts run out. Every reading is kept."""

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self
 from instrument.geometry import Pose
 from instrument.roles import SwitchState
 
-Purpose = Literal["point", "load", "sweep", "phase", "offset", "reference", "stability"]
+Purpose = Literal["point", "load", "sweep", "phase", "offset", "reference", "stability", "confirm"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Step:
 
 
 class Block(NamedTuple):
-    kind: Literal["opening", "checkpoint", "points", "closing"]
+    kind: Literal["opening", "checkpoint", "confirm", "points", "closing"]
     steps: Sequence[Step]
 
 

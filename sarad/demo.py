@@ -34,7 +34,8 @@ def run_demo(
             run = Radiometer(simulated.config).acquire(folder / "run.h5", plan, listener=listener)
         except BenchError as error:
             # Its bench ends with this program, so it cannot be resumed as other runs can.
-            error.__notes__ = [f"what was recorded is in {folder / 'run.h5'}"]
+            if hasattr(error, "__notes__"):
+                error.__notes__ = [f"what was recorded is in {folder / 'run.h5'}"]
             raise
     visibilities = run_visibilities(folder / "run.h5")
     maps = {method: reconstruct(visibilities, method) for method in ("dusty", "final", "auto")}

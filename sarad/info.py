@@ -79,6 +79,7 @@ def _describe_run(path: Path) -> dict[str, Any]:
         "in_progress": in_progress,
         "points_planned": len(run.plan.points),
         "points_done": len(run.good_points),
+        **({"points_unverified": len(run.unverified_points)} if run.unverified_points else {}),
         "bench_seconds": run.bench_seconds,
         "integration_seconds": run.integration_seconds,
         "segments": len(run.segments),

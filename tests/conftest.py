@@ -1,6 +1,7 @@
 """Fixtures that every test folder uses."""
 
 import os
+import uuid
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -44,6 +45,12 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(monkeypatch, tmp_path_factory):
+    """A load that one test leaves in place must not be remembered by the next, or for the user."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / uuid.uuid4().hex))
 
 
 @pytest.fixture(autouse=True)

@@ -99,11 +99,34 @@ class Run:
     def missing_points(self) -> list[int]:
         return [n for n in range(len(self.plan.points)) if n not in self.good_points]
 
+    @cached_property
+    def unverified_points(self) -> Sequence[Reading]:
+        """The good readings of points that no checkpoint, and no resume, has vouched for yet."""
+        if not self.plan.checkpoint:
+            return []
+        last = self.plan.checkpoint[-1]
+        waiting: list[Reading] = []
+        measuring = -1  # The latest segment that got as far as the points.
+        for reading in self.readings:
+            step = reading.step
+            # A segment takes no new point until it has confirmed those from before the break.
+            if step.point is not None and waiting and waiting[0].segment != reading.segment:
+                waiting = []
+            if step.point is not None or step.purpose == "confirm":
+                measuring = reading.segment
+            if reading.flag:
+                continue
+            if step.point is not None:
+                waiting.append(reading)
+            elif (step.purpose, step.switches) == (last.purpose, last.switches):
+                waiting = [] if reading.segment == measuring else waiting
+        return waiting
+
     @property
     def complete(self) -> bool:
-        """Every point has a good reading, and a calibration has its results."""
+        """Every point has a good, verified reading, and a calibration has its results."""
         has_results = self.kind == "scan" or "calibration" in self.attachments
-        return has_results and not self.missing_points
+        return has_results and not self.missing_points and not self.unverified_points
 
     @property
     def bench_seconds(self) -> float:

@@ -58,6 +58,8 @@ class RunWriter:
     """``with`` takes the run's lock and touches nothing else; ``create`` or ``reopen`` starts."""
 
     def __init__(self, path: str | Path) -> None:
+        self.name = str(path)
+        """As the user gave it."""
         self.path = Path(path).resolve()
         self._journal: Journal | None = None
         self._begun: Stored | None = None

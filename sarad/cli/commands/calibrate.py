@@ -43,6 +43,9 @@ def calibrate(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help=".pdf, .png or .svg.  [default: CAL.pdf]")
     ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Finish a stopped calibration, as it was begun.")
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Time the procedures; touch no device.")
     ] = False,
@@ -57,14 +60,19 @@ def calibrate(
 
     bench = Radiometer(config)
     procedures = [name for entry in only or () for name in entry.split(",")] or PROCEDURES
-    if dry_run:
+    if output is None and (resume or not dry_run):
+        raise typer.BadParameter("name the calibration file", param_hint="--output / -o")
+    if dry_run or output is None:
         seconds = bench.calibration_dry_run(
-            procedures, base=base, loads=load, duration_s=duration_s, plan=plan
+            procedures,
+            base=base,
+            loads=load,
+            duration_s=duration_s,
+            plan=plan,
+            resume=output if resume else None,
         ).bench_seconds
         print(f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}).")
         return
-    if output is None:
-        raise typer.BadParameter("name the calibration file", param_hint="--output / -o")
     report = report or output.with_suffix(".pdf")
     check_outputs([report])
     with bench_progress("calibrating") as listener:
@@ -78,6 +86,7 @@ def calibrate(
             report=report,
             notes=notes,
             listener=listener,
+            resume=resume,
         )
     print(checks_text(calibration.checks), f"Wrote {output}, {report}", sep="\n")
     if not calibration.passed:
