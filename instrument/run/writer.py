@@ -148,11 +148,11 @@ class RunWriter:
             with suppress(RunFileError):
                 if not readings_beyond(read_alone(home).run, journal):
                     return
-        home = next((home for home in homes if home != self.path), None)
+        kept = next((home for home in homes if home != self.path), None)
         raise RunFileError(
             f"{path} holds the only copy of {count} readings of an earlier run, and is never "
             "overwritten. Choose another name, or first save them with: sarad recover "
-            + (f"{home} {path}" if home else f"{path} -o {path.with_name('saved.h5')}")
+            + (f"{kept} {path}" if kept else f"{path} -o {path.with_name('saved.h5')}")
         )
 
     def _fold(self) -> None:
