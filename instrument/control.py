@@ -6,10 +6,10 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import FrameType
 
 from instrument.clock import SystemClock
 from instrument.errors import AbortedError
+from instrument.signals import on_stop_signals, signal_name
 
 
 class Control:
@@ -58,40 +58,29 @@ class Control:
 
     @contextmanager
     def stop_on_signals(self) -> Iterator[None]:
-        """Turn Ctrl-C and SIGTERM into an abort, and a second Ctrl-C into an exit at once.
+        """Turn Ctrl-C, SIGTERM and their like into an abort. A second Ctrl-C exits at once.
 
-        An abort acts between exchanges, so it cannot tear a command or a write in two.
+        An abort acts only while waiting, so it cannot tear a command or a write in two.
         """
         if threading.current_thread() is not threading.main_thread():
             yield
             return
         received: list[int] = []
 
-        def handle(number: int, _frame: FrameType | None) -> None:
-            if received and number == signal.SIGINT:
-                os._exit(128 + number)
+        def stop(number: int) -> None:
             received.append(number)
-            name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-            self.abort(f"stopped by {name}")
+            self.abort(f"stopped by {signal_name(number)}")
             if number == signal.SIGINT and os.isatty(2):
                 # Not print, which may be the very call that the signal has interrupted.
                 os.write(2, b"\nStopping safely. Ctrl-C again exits at once.\n")
             if self._interruptible:
                 self.check()
 
-        numbers = [signal.SIGINT, signal.SIGTERM]
-        # A closed terminal stops the run too, unless nohup has asked for that to be ignored.
-        hang_up = getattr(signal, "SIGHUP", None)
-        if hang_up is not None and signal.getsignal(hang_up) is signal.SIG_DFL:
-            numbers.append(hang_up)
-        earlier = {number: signal.signal(number, handle) for number in numbers}
         try:
-            yield
-            if received:
-                self.check()
+            with on_stop_signals(stop):
+                yield
+                if received:
+                    self.check()
         except AbortedError as error:
             error.signal_number = received[0] if received else None
             raise
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)

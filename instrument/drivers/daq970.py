@@ -1,6 +1,7 @@
 """A Keysight DAQ970A or 34970A: the A/D, thermometers, switch lines and the phase shifter's DAC."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, model_validator
 
 from instrument import settings
-from instrument.drivers._scpi import ScpiLink, ScpiSettings, number
+from instrument.drivers._scpi import ScpiLink
+from instrument.drivers._scpi_replies import number, numbers
+from instrument.drivers._scpi_wire import ScpiSettings
 from instrument.errors import DeviceError, TransientError
 from instrument.roles import DriverContext, Finding, Mode, Samples, SwitchState
 
@@ -17,6 +20,22 @@ _MODELS = ("DAQ970A", "DAQ973A", "34970A", "34972A")
 _MEMORY_READINGS = 50_000
 _OVERLOAD = 9e37
 _POLL_S = 0.02
+_CARD = re.compile(r"349\d\dA|DAQM9\d\dA")
+_PAGE_S = 1.0
+_READING_BYTES = 30  # As in "+2.61920000E+01,000000000.017,".
+_LONGEST_READING_BYTES = 50
+_MEAN_TOLERANCE = 1e-6  # Of the largest value: well above rounding, and well below the noise.
+# The exchanges, and the characters both ways, of each task apart from its readings.
+_TALK = {
+    "setup": (0, 190),
+    "samples": (3, 105),
+    "temperatures": (3, 345),
+    "switches": (2, 85),
+    "phase": (1, 47),
+}
+_PAGE_BYTES = 13
+_DAMAGED = "the data acquisition unit's readings were damaged on the way"
+_UNCHECKED = "the samples are read once with no mean to check them by, so a changed digit may pass"
 _SENSORS = {
     "thermistor-2252": "THER,2252",
     "thermistor-5k": "THER,5000",
@@ -71,6 +90,8 @@ class Daq970:
         active_low: bool = False
         phase_dac: Channel | None = None
         phase_span_v: tuple[float, float] = (0.0, 10.0)
+        check_means: bool = True
+        """On a serial line, whether samples are checked against the unit's own means."""
 
         @model_validator(mode="after")
         def _check(self) -> Self:
@@ -86,7 +107,8 @@ class Daq970:
     def __init__(self, options: Settings, context: DriverContext) -> None:
         self._options = options
         self._context = context
-        self._link = ScpiLink("data acquisition unit", options)
+        self._link = ScpiLink("data acquisition unit", options, context)
+        self._has_means = options.check_means
         self._bits = options.lines.model_dump(exclude_none=True) if options.lines else {}
         self._setup: list[str] = []
         self._cards: dict[str, str] = {}
@@ -102,12 +124,8 @@ class Daq970:
     def open(self) -> str:
         self._setup = []
         identity = self._link.open()
-        if identity.split(",")[1].strip() not in _MODELS:
-            raise DeviceError(
-                f"{self._options.address} is {identity!r}, not one of {', '.join(_MODELS)}"
-            )
-        self._link.send("ABOR")
         self._check_cards(identity)
+        self._link.send("ABOR")
         return identity
 
     def close(self) -> None:
@@ -119,11 +137,21 @@ class Daq970:
     def inspect(self) -> list[Finding]:
         # The switches are left as they stand, so either mode's voltage may be there.
         samples = self.read_samples(10, "total_power")
+        findings = [self._link.pace(), *self._inspect_line()]
         real_s = float(np.diff(samples.time_s[:, 0]).mean())
-        if real_s < 1.05 * self.interval_s:
-            return []
-        message = f"a pair of samples takes {real_s * 1e3:.0f} ms, not {self.interval_s * 1e3:g}"
-        return [Finding("warning", message, f"set interval_s = {real_s:.3f}, or fit a faster card")]
+        if real_s >= 1.05 * self.interval_s:
+            took = f"a pair of samples takes {real_s * 1e3:.0f} ms, not {self.interval_s * 1e3:g}"
+            advice = f"set interval_s = {real_s:.3f}, or fit a faster card"
+            findings.append(Finding("warning", took, advice))
+        return findings
+
+    def talk_s(self, task: str, count: int = 0) -> float:
+        """What a slow link adds to a task; ``count`` is the pairs of samples."""
+        exchanges, characters = _TALK[task]
+        readings = len(self._options.thermometers) if task == "temperatures" else 2 * count
+        pages = math.ceil(readings / self._page_readings())
+        characters += readings * _READING_BYTES + pages * _PAGE_BYTES
+        return self._link.talk_s(exchanges + pages, characters)
 
     def read_samples(self, count: int, mode: Mode) -> Samples:
         options = self._options
@@ -182,16 +210,95 @@ class Daq970:
         # Forgotten until the scan succeeds: after a failure the unit may be in any state.
         current, self._setup = self._setup, []
         self._link.send(*([] if setup == current else ["ABOR", *setup]), "INIT")
-        total = sweeps * len(channels)
-        self._await_readings(total, duration_s)
-        # The second copy exposes a changed digit. Taking it empties the memory, so that a lost
-        # INIT cannot bring the same readings back.
-        fields = self._link.query("FETC?", _numbers)
-        if len(fields) != 2 * total or fields != self._link.query(f"DATA:REM? {total}", _numbers):
-            raise TransientError("the data acquisition unit's readings were damaged on the way")
+        self._await_readings(sweeps * len(channels), duration_s)
+        fetch = self._fetch_once if self._link.byte_s else self._fetch_twice
+        table = fetch(channels, sweeps)[:, np.argsort(np.argsort(channels))]
         self._setup = setup
-        table = np.reshape(fields, (sweeps, len(channels), 2))[:, np.argsort(np.argsort(channels))]
         return table[..., 0], table[..., 1]
+
+    def _fetch_twice(self, channels: Sequence[int], sweeps: int) -> NDArray[np.float64]:
+        """Where a second copy costs nothing, it exposes any changed digit."""
+        total = sweeps * len(channels)
+        fields = self._link.query("FETC?", numbers, total * _LONGEST_READING_BYTES)
+        if fields != self._take_readings(total):
+            raise TransientError(_DAMAGED)
+        return np.reshape(fields, (sweeps, len(channels), 2))
+
+    def _fetch_once(self, channels: Sequence[int], sweeps: int) -> NDArray[np.float64]:
+        """On a serial line, the unit's own mean of each channel serves as a checksum."""
+        means = self._means(channels)
+        table = np.reshape(self._take_readings(sweeps * len(channels)), (sweeps, len(channels), 2))
+        values, steps_s = table[..., 0], np.diff(table[..., 1].ravel(), prepend=0.0)
+        # No later time stamp bounds the last, so its step is held to the longest before it.
+        late = sweeps > 1 and steps_s[-1] > 2 * steps_s[:-1].max() + self.interval_s
+        overloads = abs(values) > _OVERLOAD
+        if late or (steps_s < 0).any() or not np.allclose(abs(values[overloads]), 9.9e37):
+            raise TransientError(_DAMAGED)
+        if means is not None:
+            wrong = abs(values.mean(axis=0) - means) > _MEAN_TOLERANCE * abs(values).max(axis=0)
+            if (wrong & ~overloads.any(axis=0)).any():
+                raise TransientError(
+                    f"{_DAMAGED}, as they do not give its own means; "
+                    "if they never do, set check_means = false"
+                )
+        return table
+
+    def _means(self, channels: Sequence[int]) -> list[float] | None:
+        if not self._has_means:
+            return None
+        means = self._link.query_if_known(f"CALC:AVER:AVER? {_channel_list(channels)}", numbers)
+        if means is None:
+            self._has_means = False
+            self._context.log("warning", _UNCHECKED)
+        elif len(means) != len(channels):
+            raise TransientError(_DAMAGED)
+        return means
+
+    def _take_readings(self, total: int) -> list[float]:
+        """Each value and its time. This empties the memory, so a lost INIT brings none back."""
+        fields: list[float] = []
+        size = self._page_readings()
+        for start in range(0, total, size):
+            if start:
+                self._context.control.check()
+            count = min(size, total - start)
+            fields += self._link.query(
+                f"DATA:REM? {count}", numbers, count * _LONGEST_READING_BYTES
+            )
+            if len(fields) != 2 * (start + count):
+                raise TransientError(_DAMAGED)
+        return fields
+
+    def _page_readings(self) -> int:
+        if not self._link.byte_s:
+            return _MEMORY_READINGS
+        return math.ceil(_PAGE_S / (self._link.byte_s * _READING_BYTES))
+
+    def _inspect_line(self) -> list[Finding]:
+        link, pairs = self._link, self._context.config.scan.samples
+        findings = []
+        if link.byte_s:
+            send_s = 2 * pairs * _READING_BYTES * link.byte_s
+            adds = f"{self._options.baud} baud adds {send_s:.1f} s to each point"
+            if send_s > max(pairs * self.interval_s, 0.6):
+                advice = "the dry run counts it; raise baud here and on the unit, or use LAN"
+                findings.append(Finding("warning", f"the line is slow: {adds}", advice))
+            else:
+                findings.append(Finding("info", adds))
+            findings += [] if self._has_means else [Finding("warning", _UNCHECKED)]
+        # The quickest of several, so that a busy computer is not blamed on the link.
+        limit_s = 1.25 * link.byte_s + 6e-5
+        for _ in range(2):
+            if limit_s < link.measured_byte_s < math.inf:
+                self.read_samples(10, "total_power")
+        if limit_s < link.measured_byte_s < math.inf:
+            message = (
+                f"the link is slow: it carries readings at about {10 / link.measured_byte_s:.0f} "
+                "baud, so a run will take longer than estimated"
+            )
+            advice = "set baud to the speed of the serial line, even behind a network bridge"
+            findings.append(Finding("warning", message, advice))
+        return findings
 
     def _await_readings(self, total: int, duration_s: float) -> None:
         """Wait while the count grows; a slow card takes longer than asked."""
@@ -209,21 +316,28 @@ class Daq970:
         used = [*options.channels, *options.thermometers.values()]
         used += [options.port] if options.lines else []
         used += [options.phase_dac] if options.phase_dac else []
+        wrong = DeviceError(f"{options.address} is {identity!r}, not one of {', '.join(_MODELS)}")
+        named = any(model in identity.upper() for model in _MODELS)
+        # An adapter may answer for the unit, in a form of its own. Then the cards must tell.
+        if not named and identity.count(",") == 3:
+            raise wrong
+        # The two families number their slots differently in this one query.
+        scales = [1 if "DAQ97" in identity.upper() else 100] if named else [100, 1]
         for slot in sorted({channel // 100 for channel in used}):
-            # The two families number their slots differently in this one query.
-            reply = self._link.agreed(f"SYST:CTYP? {slot if 'DAQ' in identity else slot * 100}")
+            replies = (self._link.agreed(f"SYST:CTYP? {slot * scale}") for scale in scales)
+            reply = next(filter(None, replies), "")
             card = self._cards[f"slot {slot}"] = reply.partition(",")[2].partition(",")[0].strip()
             if card == "0":
                 raise DeviceError(f"slot {slot} of {options.address} is empty; check the channels")
+            if not named and not _CARD.search(card):
+                raise wrong
+            if not reply:
+                raise DeviceError(f"{options.address} will not name the card in slot {slot}")
 
 
 def _channel_list(channels: Sequence[int]) -> str:
     # Ascending, so that the order of the readings is the same whether or not the unit sorts it.
     return f"(@{','.join(map(str, sorted(channels)))})"
-
-
-def _numbers(reply: str) -> list[float]:
-    return [number(field) for field in reply.split(",")]
 
 
 Driver = Daq970

@@ -6,7 +6,14 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.bench.scpi import CONFLICT, OUT_OF_RANGE, ScpiError, ScpiInstrument, within
+from simulators.bench.scpi import (
+    CONFLICT,
+    OUT_OF_RANGE,
+    UNDEFINED,
+    ScpiError,
+    ScpiInstrument,
+    within,
+)
 
 _Floats = NDArray[np.float64]
 OVERLOAD = 9.9e37
@@ -78,6 +85,7 @@ class Daq(ScpiInstrument):
         self.on(r"DATA:POIN\?", lambda: f"{self._in_memory():+d}")
         self.on(r"FETC\?", lambda: self._readings(self._in_memory()))
         self.on(r"DATA:REM\? (\d+)", self._remove)
+        self.on(rf"CALC:AVER:AVER\? {_LIST}", self._means)
         self.on(rf"SOUR:DIG:DATA:BYTE (\d+),\(@{PORT}\)", self._set_port)
         self.on(rf"SOUR:DIG:DATA:BYTE\? \(@{PORT}\)", lambda: f"{self._port:+d}")
         self.on(rf"SOUR:VOLT ([^,]+),\(@{DAC}\)", self._set_dac)
@@ -183,6 +191,17 @@ class Daq(ScpiInstrument):
         if self._scan:
             self._scan.removed += int(text)
         return reply
+
+    def _means(self, listed: str) -> str:
+        if "no-statistics" in self.quirks:
+            raise ScpiError(UNDEFINED)
+        channels, scan = _channels(listed), self._scan
+        if not set(channels) <= set(self._scan_list):
+            raise ScpiError(CONFLICT)
+        means = {}
+        if scan and scan.taken:
+            means = dict(zip(scan.channels, scan.values[: scan.taken].mean(axis=0), strict=True))
+        return ",".join(self.number_format % means.get(channel, 0) for channel in channels)
 
     def _set_port(self, text: str) -> None:
         self._port = int(within(text, 0, 255))

@@ -2,10 +2,17 @@
 
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 Handler = Callable[..., str | None]
 _QUEUE_LENGTH = 10
+_ENDINGS = {
+    "cr": b"\r",
+    "nul": b"\0",
+    "lf-nul": b"\n\0",
+    "no-terminator": b"",
+    "blank-lines": b"\r\n\r\n",
+}
 
 
 class ScpiError(Exception):
@@ -13,6 +20,7 @@ class ScpiError(Exception):
 
 
 OUT_OF_RANGE = '-222,"Data out of range"'
+UNDEFINED = '-113,"Undefined header"'
 CONFLICT = '-221,"Settings conflict"'
 
 
@@ -23,14 +31,15 @@ class ScpiInstrument:
         self.output = bytearray()
         self.freezes_on_clear = False
         self.now_s = 0.0
+        self.quirks: Collection[str] = ()
         self._frozen = False
         self._typed = bytearray()
         self._errors: deque[str] = deque()
         self._commands: list[tuple[re.Pattern[str], Handler]] = []
-        self.on(r"\*IDN\?", lambda: identity)
+        self.on(r"\*IDN\?", lambda: "GPIB adapter v1.2" if "adapter" in self.quirks else identity)
         self.on(r"\*OPC\?", lambda: "1")
         self.on(r"\*CLS", self._errors.clear)
-        self.on(r"SYST:ERR\?", lambda: self._errors.popleft() if self._errors else '+0,"No error"')
+        self.on(r"SYST:ERR\?", self._next_error)
 
     def on(self, pattern: str, handler: Handler) -> None:
         """Answer a command; the pattern's groups become the handler's arguments."""
@@ -49,12 +58,18 @@ class ScpiInstrument:
         # Ctrl-C is the device clear of a serial line.
         self._frozen |= self.freezes_on_clear and 0x03 in data
         if not self._frozen:
-            self._typed += data
+            self._typed += data.replace(b"\r", b"\n")
             self._work()
 
     def advance(self, now_s: float) -> None:
         self.now_s = now_s
         self._work()
+
+    def _next_error(self) -> str:
+        entry = self._errors.popleft() if self._errors else '+0,"No error"'
+        if "bare-errors" in self.quirks:
+            return entry.partition(",")[0]
+        return entry.replace('"', "").lstrip("+") if "plain-errors" in self.quirks else entry
 
     def _next_line(self) -> str | None:
         line, newline, _ = self._typed.partition(b"\n")
@@ -65,7 +80,8 @@ class ScpiInstrument:
             del self._typed[: self._typed.index(b"\n") + 1]
             try:
                 if line and (reply := self._execute(line)) is not None:
-                    self.output += reply.encode() + b"\n"
+                    endings = (_ENDINGS[name] for name in self.quirks if name in _ENDINGS)
+                    self.output += reply.encode() + next(endings, b"\n")
             except (ScpiError, ValueError) as error:
                 if len(self._errors) < _QUEUE_LENGTH:
                     known = isinstance(error, ScpiError)
@@ -75,7 +91,30 @@ class ScpiInstrument:
         for pattern, handler in self._commands:
             if found := pattern.fullmatch(line):
                 return handler(*found.groups())
-        raise ScpiError('-113,"Undefined header"')
+        raise ScpiError(UNDEFINED)
+
+
+class Talker:
+    """No SCPI instrument, but a meter that sends a reading each second and hears nothing."""
+
+    busy = False
+    blocked_until_s = None
+
+    def __init__(self) -> None:
+        self.output = bytearray()
+        self._second = 0
+
+    def receive(self, data: bytes) -> None:
+        # At full speed no time passes while the client listens, so being spoken to stands for it.
+        self._talk()
+
+    def advance(self, now_s: float) -> None:
+        if int(now_s) > self._second:
+            self._second = int(now_s)
+            self._talk()
+
+    def _talk(self) -> None:
+        self.output += b"+0023.5\r"
 
 
 def within(text: str, low: float, high: float) -> float:

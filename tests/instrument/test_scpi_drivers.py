@@ -107,8 +107,15 @@ def test_a_wrong_or_failing_unit_is_named(changes, cause):
 def test_the_generator_is_set_in_fixed_point_and_read_back_before_it_goes_on():
     _, lines = exchange("lo", LO, lambda lo: lo.tune(16e9))
     assert lines == [
+        "SOUR:FREQ:MODE CW",
+        "SYST:ERR?",
+        "SOUR:POW:MODE FIX",
+        "SYST:ERR?",
+        "UNIT:POW DBM",
+        "SYST:ERR?",
         "SOUR:FREQ 16000000000.00",
-        "SOUR:POW 10.00",
+        "SYST:ERR?",
+        "SOUR:POW 10.00 DBM",
         "SYST:ERR?",
         "SOUR:FREQ?",
         "SOUR:POW?",
