@@ -52,6 +52,7 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
     pose: Pose | None = None
     switches, phase_deg, placed = SwitchState(), None, None
     temperatures_age_s = float("inf")
+    scan: object = None
     for step in steps:
         time_s += _READING_S + step.samples * bench.digitizer.interval_s
         if step.pose is not None and step.pose != pose:
@@ -59,15 +60,28 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
             pose = step.pose
         changes = (step.switches != switches) + (step.phase_deg != phase_deg)
         time_s += changes * config.scan.switch_settle_s
+        time_s += (step.switches != switches) * _talk_s(bench.switches, "switches")
+        time_s += (step.phase_deg != phase_deg) * _talk_s(bench.phase_shifter, "phase")
         switches, phase_deg = step.switches, step.phase_deg
         if (wanted := bench.placed_by_hand(switches.load, placed)) != placed:
             time_s, placed = time_s + config.prompt_s, wanted
         allowed_s = config.interlock.every_s if step.purpose == "point" else FRESH_TEMPERATURES_S
         if bench.thermometers is not None and temperatures_age_s > allowed_s:
             time_s, temperatures_age_s = time_s + _TEMPERATURES_S, 0.0
+            time_s += _talk_s(bench.thermometers, "temperatures")
+            scan = None
+        if scan != (scan := (step.switches.mode, step.samples)):
+            time_s += _talk_s(bench.digitizer, "setup")
+        time_s += _talk_s(bench.digitizer, "samples", step.samples)
         temperatures_age_s += time_s
         yield time_s
         time_s = 0.0
+
+
+def _talk_s(device: object, task: str, count: int = 0) -> float:
+    """What a slow link adds, where the driver can tell."""
+    talk_s = getattr(device, "talk_s", None)
+    return float(talk_s(task, count)) if talk_s else 0.0
 
 
 def _move_s(start: Pose | None, end: Pose, bench: Bench) -> float:
