@@ -82,6 +82,18 @@ class Scan(Settings):
     attempts: int = Field(default=5, ge=1, le=100)
 
 
+class Beacon(Settings):
+    """The survey's noise source on the ground."""
+
+    places_m: tuple[tuple[float, float], ...] = Field(default=(), max_length=12)
+    """None given: the centre, and two near the field's edge."""
+    sigma_m: float = Field(default=0.001, gt=0, le=0.05)
+    height_m: float = Field(default=0.0, ge=-0.3, le=0.3)
+    height_sigma_m: float = Field(default=0.003, gt=0, le=0.05)
+    angles: int | None = Field(default=None, ge=3, le=64)
+    """On each ring. None: as many as a quarter of an hour allows."""
+
+
 class Interlock(Settings):
     min_k: PositiveFloat = 278.0
     max_k: PositiveFloat = 313.0
@@ -152,6 +164,7 @@ class BenchConfig(Settings):
     prompt_s: NonNegativeFloat = 15.0
     clock: Plugin | None = None
     operator: Plugin | None = None
+    beacon: Beacon = Beacon()
     _folder: Path = PrivateAttr(default=Path())
 
     @model_validator(mode="after")
@@ -208,11 +221,13 @@ class BenchConfig(Settings):
             for key in sorted(new.keys() | old.keys())
             if new.get(key) != old.get(key)
             and key.startswith(names)
-            and not key.endswith(_FREE_KEYS)
+            and not key.endswith((*_FREE_KEYS, _BEACON_LINE))
         ]
 
 
 _FREE_KEYS = ("address", "timeout_s", "baud", "visa_library", "_range_v", "pattern_file")
+
+_BEACON_LINE = "lines.beacon"  # Wiring a beacon in changes no other measurement.
 
 
 def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,18 @@ class SwitchState:
     load: LoadName = "scene"
     """What the receivers look at."""
     noise_source: bool = False
+    beacon: bool = False
+    """The survey's noise source on the ground."""
+
+
+class BeaconState(NamedTuple):
+    """The survey's beacon and its ground. The defaults are how a scan needs them."""
+
+    place_m: tuple[float, float] | None = None
+    """Its x and y on the ground, or None for out of the horns' sight."""
+    on: bool = False
+    bare: bool = False
+    """Whether all else is off the ground."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +60,12 @@ class Finding:
 
 @dataclass(frozen=True)
 class Request:
-    """Something for the operator to do. The pose or load restates the text, for a display."""
+    """Something for the operator to do. The other fields restate the text, for a display."""
 
     text: str
     pose: Pose | None = None
     load: LoadName | None = None
+    beacon: BeaconState | None = None
 
 
 Operator = Callable[[Request], None]
@@ -127,7 +140,10 @@ class Digitizer(Protocol):
 @runtime_checkable
 class Switches(Protocol):
     switched_loads: Collection[str]
-    """The loads that it can switch in. The operator is asked to place the others."""
+    """The loads that it can switch in, and ``beacon`` if it can switch that.
+
+    The operator is asked to see to the others.
+    """
 
     def set_switches(self, state: SwitchState) -> None: ...
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
@@ -49,6 +49,10 @@ SceneWidth = Annotated[
     float | None, option("M", "The longer side of a scene file.  [default: 0.6]")
 ]
 Seed = Annotated[int, option("N", "Seeds every random draw.", min=0)]
+Build = Annotated[
+    Literal["perfect", "careful", "workshop"],
+    option(None, "How well the simulated rail is made; the seed draws its errors."),
+]
 Speed = Annotated[str, option("X|max", "Bench seconds to the real second; 1 is real time.")]
 Notes = Annotated[str, option("TEXT", "Kept in the file.")]
 Json = Annotated[bool, switch("--json", "Print one JSON object.")]

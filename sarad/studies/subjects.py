@@ -18,7 +18,9 @@ from recon.visibilities import Visibilities
 from sarad.arrays.mission import Mission, array_mission
 from sarad.arrays.performance import design_lattice
 from simulators.arrays.errors import Errors, stream
-from simulators.near_field import NearField, Optics, ideal_visibilities
+from simulators.as_built import near_field
+from simulators.build import Build
+from simulators.near_field import Optics, ideal_visibilities
 from simulators.scenes import Scene, load_scene
 
 Truth = Callable[[BrightnessMap], NDArray[np.float64]]
@@ -96,20 +98,24 @@ class BenchSubject:
     """The 1998 bench, after calibration.
 
     It takes one sample at a time, so gain, phase and position errors are drawn anew for each
-    sample. ``pattern_error`` is the relative error of the horns' beamwidth.
+    sample. ``pattern_error`` is the relative error of the horns' beamwidth. Each seed draws its
+    own ``build``, which is not surveyed.
     """
 
     scene: Scene
     plan: str = _BENCH_PLANS[0]
     method: str = "final"
+    build: str = "perfect"
 
     def __post_init__(self) -> None:
+        Build.draw(self.build, 0)
         if self.plan not in _BENCH_PLANS:
             raise DataError(f"the bench's plan is {' or '.join(_BENCH_PLANS)}, not {self.plan!r}")
 
     @property
     def name(self) -> str:
-        return f"bench:{self.plan}, scene {self.scene.name}"
+        build = "" if self.build == "perfect" else f", {self.build} build"
+        return f"bench:{self.plan}{build}, scene {self.scene.name}"
 
     @property
     def radii_deg(self) -> list[float]:
@@ -130,7 +136,7 @@ class BenchSubject:
     def measure(self, errors: Errors, seed: int) -> tuple[Visibilities, Truth]:
         self.check(errors)
         ideal, count = self._ideal, len(self._ideal)
-        displaced = errors.position or errors.pattern_error
+        displaced = errors.position or errors.pattern_error or self.build != "perfect"
         values = self._displaced(errors, seed) if displaced else ideal.values.copy()
         first, second = errors.gains(2 * count, seed).reshape(2, count)
         values[1:] *= (first * second.conj())[1:]
@@ -157,7 +163,8 @@ class BenchSubject:
         """The response with the horns, and their beamwidth, not quite as the imager believes."""
         widening = np.exp(errors.pattern_error * stream(seed, "pattern").standard_normal())
         optics = Optics(pattern=GaussianPattern(_BENCH_BEAMWIDTH_DEG * widening))
-        field, wavelength_m = NearField(self.scene, optics), optics.wavelength_m
+        build = Build.draw(self.build, seed)
+        field, wavelength_m = near_field(self.scene, optics, build), optics.wavelength_m
         half = np.column_stack([self._ideal.u, self._ideal.v]) / 2
         horns = np.stack([half, -half], axis=1)
         horns[1:] += errors.position * stream(seed, "position").standard_normal(horns[1:].shape)
@@ -165,18 +172,22 @@ class BenchSubject:
         # The endless background is costly, and depends only on the horns' distance: interpolate it.
         apart = np.linalg.norm(horns[:, 0] - horns[:, 1], axis=1)
         knots = np.unique([np.floor(apart / _KNOT_STEP), np.ceil(apart / _KNOT_STEP)]) * _KNOT_STEP
-        uniform = [field.uniform((x_m, 0), (-x_m, 0)) for x_m in knots * wavelength_m / 2]
-        return np.asarray(contrast + self.scene.background_k * np.interp(apart, knots, uniform))
+        square_on = [field.uniform((0, y_m), (0, -y_m)) for y_m in knots * wavelength_m / 2]
+        twist = np.radians(build.twist_deg) * (np.arctan2(half[:, 1], half[:, 0]) / np.pi - 0.5)
+        uniform = np.interp(apart, knots, square_on) * np.exp(1j * twist * (apart > 0))
+        return np.asarray(contrast + self.scene.background_k * uniform)
 
 
 def study_subject(
-    instrument: str | Path, *, subtract_earth: bool = False, **settings: Any
+    instrument: str | Path, *, subtract_earth: bool = False, build: str = "perfect", **settings: Any
 ) -> ArraySubject | BenchSubject:
-    """``bench`` or ``bench:PLAN`` with a ``scene``, or a layout with `array_mission`'s keywords."""
+    """``bench`` or ``bench:PLAN`` (``scene``, ``build``), or a layout (`array_mission`'s keys)."""
     kind, _, plan = str(instrument).partition(":")
     if kind != "bench":
+        if build != "perfect":
+            raise DataError("only the bench has a build; give an array's errors one by one")
         return ArraySubject(array_mission(instrument, **settings), subtract_earth)
     scene = load_scene(settings.pop("scene", "ln2"))
     if unused := [*settings, *["subtract_earth"] * subtract_earth]:
         raise DataError(f"only an array has {', '.join(unused)}: the bench is as built in 1998")
-    return BenchSubject(scene, plan or _BENCH_PLANS[0])
+    return BenchSubject(scene, plan or _BENCH_PLANS[0], build=build)

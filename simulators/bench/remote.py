@@ -57,7 +57,7 @@ class RemoteClock(_Remote):
 
 class RemoteOperator(_Remote):
     def __call__(self, request: Request) -> None:
-        self._ask(pose=request.pose, load=request.load, sleep_s=_OPERATOR_S)
+        self._ask(pose=request.pose, load=request.load, beacon=request.beacon, sleep_s=_OPERATOR_S)
 
 
 _OPERATOR_S = 15.0

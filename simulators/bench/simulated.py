@@ -8,8 +8,11 @@ from typing import Any, Literal, Self
 from instrument.config import BenchConfig
 from instrument.errors import ConfigError
 from instrument.geometry import Pose, Structure
+from instrument.roles import BeaconState
 from recon.patterns import GaussianPattern, Pattern
+from simulators.as_built import AsBuilt, near_field
 from simulators.bench import wiring
+from simulators.bench.beacon import GroundBeacon
 from simulators.bench.daq import Daq
 from simulators.bench.faults import Faults
 from simulators.bench.generator import Generator
@@ -17,7 +20,8 @@ from simulators.bench.grbl import GrblMachine
 from simulators.bench.receiver import LOAD_UNCERTAINTY_K, LOADS_K, Errors, Receiver
 from simulators.bench.server import Server, WiredDevice
 from simulators.bench.world import World
-from simulators.near_field import NearField, Optics
+from simulators.build import Build
+from simulators.near_field import Optics
 from simulators.scenes import Scene, load_scene
 
 _FAR_M = 2000.0
@@ -33,6 +37,7 @@ class SimulatedBench:
     ``manual`` leaves out the motors and the load switches, and has a simulated operator answer
     the prompts. A ``flat`` structure has no motors, and sees the scene from the far field.
     ``reflection`` adds the rail's image in metal, and ``coupling`` the leak between the horns.
+    ``build`` is ``perfect``, ``careful`` or ``workshop``, whose errors the seed draws.
     """
 
     def __init__(
@@ -50,6 +55,7 @@ class SimulatedBench:
         pattern: Pattern | None = None,
         channels_per_s: float = 450,
         pty: bool = False,
+        build: str | Build = "perfect",
     ) -> None:
         if seed < 0:
             raise ConfigError(f"the seed must be zero or more, not {seed}")
@@ -58,9 +64,10 @@ class SimulatedBench:
         self._timeout_s = _FAULTY_TIMEOUT_S if specs else _TIMEOUT_S
         self._manual = manual
         self.scene = load_scene(scene)
+        self.build = Build.draw(build, seed)
         if structure == "flat":
             self.scene = self.scene.enlarged(_FAR_M / Structure().height_m)
-        self._tables = _bench_tables(self.scene, structure)
+        self._tables = _bench_tables(self.scene, structure, self.build)
         config = BenchConfig.parse({**self._tables, "devices": {}})
         radio = config.radio
         optics = Optics(
@@ -76,9 +83,11 @@ class SimulatedBench:
         motorised = structure == "rail" and not manual
         self.grbl = GrblMachine(wiring.grbl_settings(config.structure)) if motorised else None
         self.generator = Generator(f"SIM{seed}", top_hz=20e9)
+        rail = AsBuilt(self.scene, optics, self.build) if structure == "rail" else None
+        self.beacon = rail and GroundBeacon(rail, seed)
         self.world = World(
             config,
-            NearField(self.scene, optics),
+            near_field(self.scene, optics, self.build),
             self.receiver,
             self.faults,
             self.generator,
@@ -86,6 +95,7 @@ class SimulatedBench:
             seed,
             reflection,
             coupling,
+            self.beacon,
         )
         self.daq = Daq(f"SIM{seed}", self.world, channels_per_s)
         devices: dict[str, WiredDevice] = {"daq": self.daq, "lo": self.generator}
@@ -130,16 +140,19 @@ class SimulatedBench:
             self.world.placed_pose = Pose(*map(float, request["pose"]))
         if request.get("load") in ("scene", *wiring.LINES[3:]):
             self.world.placed_load = request["load"]
+        if self.beacon and request.get("beacon"):
+            self.beacon.leave(BeaconState(*request["beacon"]))
 
 
-def _bench_tables(scene: Scene, structure: str) -> dict[str, Any]:
+def _bench_tables(scene: Scene, structure: str, build: Build) -> dict[str, Any]:
     """What the lab knows about its bench, which is not the hidden truth."""
     loads = {
         name: {"temperature_k": LOADS_K[name], "uncertainty_k": uncertainty_k}
         for name, uncertainty_k in LOAD_UNCERTAINTY_K.items()
     }
+    name = "simulated bench" if build.is_perfect else f"simulated {build.name or 'custom'} build"
     return {
-        "name": f"simulated bench, scene {scene.name}" if scene.name else "simulated bench",
+        "name": f"{name}, scene {scene.name}" if scene.name else name,
         "structure": _FLAT if structure == "flat" else {"kind": structure},
         "scene": {"background_k": scene.background_k},
         "loads": loads,

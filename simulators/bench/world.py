@@ -10,6 +10,7 @@ from instrument.config import BenchConfig
 from instrument.geometry import Pose
 from instrument.roles import LoadName, SwitchState
 from simulators.bench import wiring
+from simulators.bench.beacon import GroundBeacon
 from simulators.bench.faults import Faults
 from simulators.bench.generator import Generator
 from simulators.bench.grbl import GrblMachine
@@ -35,7 +36,9 @@ class World:
         seed: int,
         reflection: bool,
         coupling: bool,
+        beacon: GroundBeacon | None = None,
     ) -> None:
+        self.beacon = beacon
         self.switches = SwitchState()
         self.placed_load: LoadName = "scene"
         self.placed_pose = config.closest_pose
@@ -141,16 +144,20 @@ class World:
         horns = pose[:2], pose[2:]
         ground_k = ambient_k if load == "flat" else field.scene.background_k
         age_s = time_s - self._began_s.get("scene-drift", math.inf)
-        target = (load == "scene") * math.exp(-max(age_s, 0) / _BOIL_OFF_S)
+        shown = load == "scene" and not (self.beacon and self.beacon.bare)
+        target = shown * math.exp(-max(age_s, 0) / _BOIL_OFF_S)
         visibility_k = ground_k * field.uniform(*horns) + (
             target and target * field.contrast(*horns)
         )
-        if self._reflection and load == "scene":
+        if self._reflection and shown:
             visibility_k += field.reflection(*horns, ambient_k)
         if self._coupling:
             apart = pose.separation_m / self._config.wavelength_m
             visibility_k += _COUPLING_K * (1.5 / apart) ** 2 * np.exp(-2j * math.pi * apart)
         first_k, second_k = (ground_k + target * self._contrast_k(horn) for horn in horns)
+        if self.beacon and load == "scene":
+            added = self.beacon.added_k(pose, self.switches.beacon)
+            return (first_k + added[0], second_k + added[1]), visibility_k + added[2]
         return (first_k, second_k), visibility_k
 
     def _contrast_k(self, horn: tuple[float, float]) -> float:

@@ -7,6 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from instrument.plans import ring_baselines
 from recon.errors import DataError
+from sarad.studies import study_subject
+from simulators.arrays.errors import Errors
 from simulators.as_built import AsBuilt, built_visibilities, empty_ground
 from simulators.build import Beacon, Build
 from simulators.near_field import Optics, ideal_visibilities
@@ -122,3 +124,12 @@ def test_the_reference_bench_is_explained_once_its_ring_phases_are_free(data_dir
     phases = np.angle(np.sum(measured * model.conj(), axis=1, keepdims=True))
     misfit = np.abs(measured - model * np.exp(1j * phases)) / sigma[0]
     assert np.mean(misfit**2) / 2 == pytest.approx(1, abs=0.1)
+
+
+def test_a_study_of_the_bench_draws_a_build_for_each_seed():
+    measured, _ = study_subject("bench:economical", build="careful").measure(Errors(), 2)
+    some = measured.select(np.arange(0, len(measured), 50))
+    exact = built_visibilities(NAMED_SCENES["ln2"], np.c_[some.u, some.v], Build.draw("careful", 2))
+    assert some.values == pytest.approx(exact.values, abs=0.01)
+    with pytest.raises(DataError, match="only the bench has a build"):
+        study_subject("smos", build="careful")

@@ -43,6 +43,7 @@ def simulator(
         bool, typer.Option("--coupling", help="Noise leaks between the horns.")
     ] = False,
     pty: Annotated[bool, typer.Option("--pty", help="Serve Grbl on a pseudo-terminal.")] = False,
+    build: options.Build = "perfect",
 ) -> None:
     """Serve the simulated bench on loopback ports, until Ctrl-C."""
     from instrument.config_file import config_text
@@ -63,6 +64,7 @@ def simulator(
         reflection=reflection,
         coupling=coupling,
         pty=pty,
+        build=build,
     )
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -58,11 +58,13 @@ def study(
     ] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    build: options.Build = "perfect",
     **given: Any,
 ) -> None:
     """Sweep one error over seeds and methods, and say how much of it can be borne.
 
-    The other error options stay fixed. For the bench, --scene is emi, plate, ln2 or a file.
+    The other error options stay fixed. For the bench, --scene is emi, plate, ln2 or a file, and
+    each seed draws its own --build, which is imaged with no survey.
     """
     from sarad import studies
 
@@ -82,7 +84,9 @@ def study(
     settings = mission_settings(given)
     with progress_bar("study") as progress:
         result = studies.run_study(
-            studies.study_subject(instrument, subtract_earth=subtract_earth, **settings),
+            studies.study_subject(
+                instrument, subtract_earth=subtract_earth, build=build, **settings
+            ),
             parameter.strip().replace("-", "_"),
             studies.parse_values(values),
             methods=[name.strip() for names in method or () for name in names.split(",")],

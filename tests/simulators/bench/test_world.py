@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from instrument.bench import Bench
-from instrument.roles import SwitchState
+from instrument.roles import BeaconState, Request, SwitchState
+from simulators.as_built import built_visibilities, empty_ground
 from simulators.bench.receiver import Errors
 from simulators.bench.simulated import SimulatedBench
 from simulators.near_field import ideal_visibilities
@@ -73,3 +74,22 @@ def test_backlash_makes_the_position_depend_on_the_way_there():
             bench.move_to(pose(bench, 10, 0))
             apart_m.append(simulated.world.true_pose(simulated.now_s).separation_m)
     assert apart_m[1] - apart_m[0] == pytest.approx(2e-4, rel=0.02)
+
+
+def test_the_signal_is_that_of_the_build_and_of_the_beacon_where_it_was_left():
+    with (
+        SimulatedBench("emi", errors=Errors(), build="workshop", seed=4) as simulated,
+        Bench(simulated.config) as bench,
+    ):
+        bench.home()
+        bench.move_to(pose(bench, -1, 1.3))
+
+        def expected_k(seen):
+            return built_visibilities(seen, [(-1, 1.3)], simulated.build).values[0]
+
+        drawing_k = ideal_visibilities(simulated.scene, [(-1, 1.3)]).values[0]
+        assert abs(read_k(bench) - drawing_k) > 0.3
+        assert read_k(bench) == pytest.approx(expected_k(simulated.scene), abs=0.1)
+        bench.operator(Request("", beacon=BeaconState((0.2, 0.1), on=True, bare=True)))
+        both_k = expected_k(empty_ground(288)) + expected_k(simulated.beacon.placed)
+        assert read_k(bench) == pytest.approx(both_k, abs=0.1)
