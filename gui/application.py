@@ -2,14 +2,13 @@
 
 import gc
 import os
-import signal
 import sys
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from types import FrameType, TracebackType
+from types import TracebackType
 from typing import Any
 
 from pyqtgraph.Qt import QtCore
@@ -17,6 +16,7 @@ from pyqtgraph.Qt import QtCore
 from gui.preferences import Preferences
 from gui.theme import apply_theme
 from gui.window import Window
+from instrument.signals import on_stop_signals
 from sarad.failures import describe_failure
 
 # Each call from Qt into Python may wait this long for the bench thread; a redraw makes hundreds.
@@ -83,24 +83,5 @@ def reporting_to(window: Window) -> Iterator[None]:
         sys.excepthook = earlier
 
 
-@contextmanager
-def _closing_on_signals(window: Window) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a closed terminal stop safely. A second Ctrl-C exits at once."""
-    received: list[int] = []
-
-    def handle(number: int, _frame: FrameType | None) -> None:
-        if received and number == signal.SIGINT:
-            os._exit(128 + number)
-        received.append(number)
-        QtCore.QTimer.singleShot(0, window.stop_and_close)
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    hang_up = getattr(signal, "SIGHUP", None)
-    if hang_up is not None and signal.getsignal(hang_up) is signal.SIG_DFL:
-        numbers.append(hang_up)
-    earlier = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
+def _closing_on_signals(window: Window) -> AbstractContextManager[None]:
+    return on_stop_signals(lambda _: QtCore.QTimer.singleShot(0, window.stop_and_close))

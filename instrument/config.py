@@ -225,7 +225,17 @@ class BenchConfig(Settings):
         ]
 
 
-_FREE_KEYS = ("address", "timeout_s", "baud", "visa_library", "_range_v", "pattern_file")
+_FREE_KEYS = (
+    "address",
+    "timeout_s",
+    "baud",
+    "visa_library",
+    "_range_v",
+    "pattern_file",
+    "xon_xoff",
+    "terminator",
+    "check_means",
+)
 
 _BEACON_LINE = "lines.beacon"  # Wiring a beacon in changes no other measurement.
 

@@ -9,6 +9,7 @@ from instrument.config import BenchConfig
 from instrument.errors import ConfigError
 from instrument.geometry import Pose, Structure
 from instrument.roles import BeaconState
+from instrument.settings import suggest
 from recon.patterns import GaussianPattern, Pattern
 from simulators.as_built import AsBuilt, near_field
 from simulators.bench import wiring
@@ -17,7 +18,10 @@ from simulators.bench.daq import Daq
 from simulators.bench.faults import Faults
 from simulators.bench.generator import Generator
 from simulators.bench.grbl import GrblMachine
+from simulators.bench.line import Line
+from simulators.bench.quirks import QUIRKS
 from simulators.bench.receiver import LOAD_UNCERTAINTY_K, LOADS_K, Errors, Receiver
+from simulators.bench.scpi import Talker
 from simulators.bench.server import Server, WiredDevice
 from simulators.bench.world import World
 from simulators.build import Build
@@ -28,6 +32,7 @@ _FAR_M = 2000.0
 _FLAT = {"kind": "flat", "height_m": _FAR_M, "reach_m": 0.6}
 # Lost replies cost a whole time-out of real time each, so a faulty bench is given a short one.
 _TIMEOUT_S, _FAULTY_TIMEOUT_S = 5.0, 0.25
+_QUIRKY_TIMEOUT_S, _QUIRKS_THAT_WAIT = 1.0, {"slow-replies", "no-statistics", "chatter"}
 
 
 class SimulatedBench:
@@ -38,6 +43,7 @@ class SimulatedBench:
     the prompts. A ``flat`` structure has no motors, and sees the scene from the far field.
     ``reflection`` adds the rail's image in metal, and ``coupling`` the leak between the horns.
     ``build`` is ``perfect``, ``careful`` or ``workshop``, whose errors the seed draws.
+    ``quirks`` are those of the SCPI instruments, and ``daq_baud`` puts the DAQ on a serial line.
     """
 
     def __init__(
@@ -56,13 +62,15 @@ class SimulatedBench:
         channels_per_s: float = 450,
         pty: bool = False,
         build: str | Build = "perfect",
+        quirks: Iterable[str] = (),
+        daq_baud: int | None = None,
     ) -> None:
         if seed < 0:
             raise ConfigError(f"the seed must be zero or more, not {seed}")
         specs = list(faults)
         self.faults = Faults(specs, seed)
         self._timeout_s = _FAULTY_TIMEOUT_S if specs else _TIMEOUT_S
-        self._manual = manual
+        self._manual, self._daq_baud = manual, daq_baud
         self.scene = load_scene(scene)
         self.build = Build.draw(build, seed)
         if structure == "flat":
@@ -98,7 +106,7 @@ class SimulatedBench:
             self.beacon,
         )
         self.daq = Daq(f"SIM{seed}", self.world, channels_per_s)
-        devices: dict[str, WiredDevice] = {"daq": self.daq, "lo": self.generator}
+        devices = self._scpi_devices(set(quirks), speed)
         self._server = Server(
             devices | ({"grbl": self.grbl} if self.grbl else {}), self.faults, speed, pty
         )
@@ -113,6 +121,8 @@ class SimulatedBench:
         connections = wiring.connection_tables(
             self._server.addresses, self._structure, self._timeout_s, self._manual
         )
+        if self._daq_baud:
+            connections["devices"]["daq"]["baud"] = self._daq_baud
         self.config = BenchConfig.parse(self._tables | connections)
         return self
 
@@ -126,6 +136,24 @@ class SimulatedBench:
     @property
     def running(self) -> bool:
         return self._server.running
+
+    def _scpi_devices(self, quirks: set[str], speed: float) -> dict[str, WiredDevice]:
+        for name in sorted(quirks - QUIRKS.keys()):
+            raise ConfigError(f"unknown quirk {name!r}{suggest(name, QUIRKS)}")
+        if self._daq_baud is not None and self._daq_baud < 300:
+            raise ConfigError(f"the DAQ's line needs 300 baud or more, not {self._daq_baud}")
+        self.daq.quirks = self.generator.quirks = quirks
+        if "left-sweeping" in quirks and "basic-generator" not in quirks:
+            self.generator.leave_sweeping()
+        if quirks & _QUIRKS_THAT_WAIT:
+            self._timeout_s = _QUIRKY_TIMEOUT_S
+        delay_s = 0.8 * self._timeout_s * ("slow-replies" in quirks)
+        daq: WiredDevice = Talker() if "chatter" in quirks else self.daq
+        self.daq_line = Line(daq, speed, self._daq_baud, delay_s)
+        return {
+            "daq": self.daq_line if delay_s or self._daq_baud else daq,
+            "lo": Line(self.generator, speed, None, delay_s) if delay_s else self.generator,
+        }
 
     def _on_time(self, now_s: float) -> None:
         self.world.now_s = now_s

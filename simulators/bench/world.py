@@ -108,7 +108,7 @@ class World:
             volts[len(volts) // 2] = 15.0
         lo, radio = self._generator, self._config.radio
         off_tune_hz = abs(lo.frequency_hz + radio.if_hz - radio.frequency_hz)
-        pumped = lo.is_on and lo.power_dbm > 0 and off_tune_hz < radio.bandwidth_hz / 2
+        pumped = lo.is_steady and lo.power_dbm > 0 and off_tune_hz < radio.bandwidth_hz / 2
         return volts if pumped else 2e-4 * self._rng.standard_normal(volts.shape)
 
     def true_pose(self, time_s: float) -> Pose:

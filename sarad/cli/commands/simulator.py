@@ -10,12 +10,14 @@ import typer
 
 from sarad.cli import options
 from simulators.bench.fault_names import FAULTS
+from simulators.bench.quirks import QUIRKS
 
 _FAULT_LIST = "\n".join(f"{name:23}{effect}" for name, effect in FAULTS.items())
+_QUIRK_LIST = "\n".join(f"{name:23}{effect}" for name, effect in QUIRKS.items())
 
 
 def register(app: typer.Typer) -> None:
-    app.command(epilog=f"\b\nFaults:\n{_FAULT_LIST}")(simulator)
+    app.command(epilog=f"\b\nFaults:\n{_FAULT_LIST}\n\n\b\nQuirks:\n{_QUIRK_LIST}")(simulator)
 
 
 def simulator(
@@ -44,6 +46,13 @@ def simulator(
     ] = False,
     pty: Annotated[bool, typer.Option("--pty", help="Serve Grbl on a pseudo-terminal.")] = False,
     build: options.Build = "perfect",
+    quirk: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A way of the SCPI instruments; may be repeated."),
+    ] = None,
+    daq_baud: Annotated[
+        int | None, typer.Option(metavar="BAUD", min=300, help="Put the DAQ on a serial line.")
+    ] = None,
 ) -> None:
     """Serve the simulated bench on loopback ports, until Ctrl-C."""
     from instrument.config_file import config_text
@@ -65,6 +74,8 @@ def simulator(
         coupling=coupling,
         pty=pty,
         build=build,
+        quirks=quirk or (),
+        daq_baud=daq_baud,
     )
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
