@@ -431,10 +431,10 @@ def test_a_device_that_is_slow_to_reply_is_warned_of_and_then_counted():
         with bench.listening(events.append):
             bench.connect("lo")
         pace, _ = bench.devices["lo"].inspect()
-        assert bench.devices["lo"]._link.talk_s(4, 0) > 4 * 0.39
+        assert bench.devices["lo"]._link.talk_s(4, 0) > 4 * 0.79
         bench.close()
     assert pace.level == "warning"
-    assert "the link is slow: each reply takes 0." in events[0].message
+    assert "the link is slow: each reply takes" in events[0].message
 
 
 def test_every_quirk_is_documented():
