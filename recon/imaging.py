@@ -7,11 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from recon.background import remove_receiver_term
+from recon.copies import without_copies
 from recon.errors import DataError, DataWarning
 from recon.maps import BrightnessMap
 from recon.methods import find_method, method_settings
+from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
+from recon.remarks import warn_and_remark
 from recon.visibilities import Visibilities
+from recon.zero_baseline import solve_with_mean
 
 _NOTABLE_CHI_SQUARE = 2.0
 
@@ -20,12 +24,13 @@ def reconstruct(
     vis: Visibilities, method: str = "auto", options: ImagingOptions | None = None
 ) -> BrightnessMap:
     """Image the samples that are not flagged, by any of ``recon.methods.method_names()``."""
-    solve = find_method(method)
+    find_method(method)
     options = options or ImagingOptions()
     if not vis.used.any():
         raise DataError("there is nothing to image: no sample is left that is not flagged")
-    vis = remove_receiver_term(vis.select(vis.used))
-    result = solve(vis, _with_noted_tilt(options, vis))
+    rows = int(vis.used.sum())
+    vis = remove_receiver_term(without_copies(vis.select(vis.used)))
+    result = solve_with_mean(method, vis, _with_noted_tilt(options, vis))
     options.report(1, 1)
     method = result.method or method
     if unused := sorted(options.given() - set(method_settings(method))):
@@ -38,7 +43,7 @@ def reconstruct(
         unit=vis.unit,
         source=vis.source,
         simulated=vis.simulated,
-        remarks=tuple(dict.fromkeys([*result.remarks, *_remarks(vis, result)])),
+        remarks=tuple(dict.fromkeys([*result.remarks, *_remarks(vis, result, rows)])),
     )
 
 
@@ -69,10 +74,18 @@ def _doubts(vis: Visibilities, options: ImagingOptions, result: BrightnessMap) -
         yield "the pixels are wider than the beam, and may miss small sources: narrow fov_deg"
 
 
-def _remarks(vis: Visibilities, result: BrightnessMap) -> Iterator[str]:
+def _remarks(vis: Visibilities, result: BrightnessMap, rows: int) -> Iterator[str]:
+    if len(vis) < rows:
+        yield f"{rows - len(vis)} of the {rows} samples only copy others, and were left out."
+    if (impossible := impossible_pixels(vis, result)).any():
+        yield warn_and_remark(
+            f"The map falls to {result.tb[impossible].min():.3g} K, which is impossible: "
+            f"{impossible.sum()} pixels are well below zero. That is ringing, noise or a wrong "
+            "calibration; tv with lower_k=0 removes the first two."
+        )
     if result.quantity == "modified":
         yield "With no antenna pattern given, the map is the modified temperature T′."
-    if not vis.zero_baseline.any():
+    if not vis.zero_baseline.any() and "inferred_mean" not in result.parameters:
         inferred = ", except as the pattern or the background implies it" * vis.has_pattern
         yield f"With no zero baseline, the map lacks its mean{inferred}."
     fit = result.parameters

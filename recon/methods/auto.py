@@ -9,24 +9,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from recon.contrast import assemble_map
 from recon.errors import DataError
 from recon.fit import SPARE_VALUES
 from recon.forward import MemoryLimitError, is_narrow
 from recon.grid import scene_radius
 from recon.lattice import find_lattice
 from recon.maps import BrightnessMap
-from recon.methods import find_method
+from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
 from recon.samples import hermitian_samples
 from recon.solvers.gaussian import fit_smooth, smooth_map
+from recon.solvers.modes import Array
 from recon.solvers.problem import Problem
 from recon.solvers.total_variation import fit_sharp, sharp_map, sharp_problem
 from recon.visibilities import Visibilities
+from recon.zero_baseline import solve_with_mean
 
 _FEWEST_SAMPLES = 8
 _FILLED = 0.25
 """The share of a lattice's points, out to the longest baseline, below which its sidelobes rule."""
 _WIDER = 1.4
+_UNCOUNTED = 1.2
+"""The sharp fit's count of its parameters is an estimate, and low by about this factor."""
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
@@ -62,19 +67,37 @@ def _sharp_or_smooth(vis: Visibilities, options: ImagingOptions) -> BrightnessMa
     smooth = fit_smooth(problem)
     problem.options = options.share(0.7, 0.95)
     sharp = fit_sharp(problem, count_parameters=True)
-    # Stein's estimate of the error in predicting fresh data is χ² + 2 × the parameters used. The
-    # sharp fit's count is itself an estimate, and a low one, so each of them is charged 3.
-    advantage = smooth.misfit + 2 * smooth.posterior.parameters
-    advantage -= sharp.misfit + 3 * sharp.parameters
+    count = len(smooth.system.data)
+    advantage = _held_out(smooth.misfit, smooth.posterior.parameters, count)
+    advantage -= _held_out(sharp.misfit, _UNCOUNTED * sharp.parameters, count)
     problem.options = options.share(0.95, 1)
     if advantage > 0:
-        name, result = "tv", sharp_map(problem, sharp)
-        reason = "sharp edges explain the data better than a smooth scene"
+        name, reason = "tv", "sharp edges explain the data better than a smooth scene"
+    elif problem.bounds is None and _only_sharp_is_possible(problem, smooth.image, sharp.image):
+        name, reason = "tv", "a smooth scene would have to fall well below 0 K"
     else:
-        name, result = "smooth", smooth_map(problem, smooth)
-        reason = "a smooth scene explains the data at least as well as sharp edges"
+        name, reason = "smooth", "a smooth scene explains the data at least as well as sharp edges"
+    result = sharp_map(problem, sharp) if name == "tv" else smooth_map(problem, smooth)
     result = replace(result, parameters={**result.parameters, "sharp_advantage": float(advantage)})
     return _picked(name, reason, result)
+
+
+def _held_out(misfit: float, parameters: float, count: int) -> float:
+    """count × ln of the error in predicting a value that the fit has not seen.
+
+    This is generalised cross-validation. While parameters are few it compares as χ² + 2 × their
+    number does; unlike that, it does not reward a fit for passing through nearly every value.
+    """
+    return count * float(np.log((misfit + 1e-9) * count / max(count - parameters, 1e-3) ** 2))
+
+
+def _only_sharp_is_possible(problem: Problem, smooth: Array, sharp: Array) -> bool:
+    grid, counts = problem.grid, []
+    for image in (smooth, sharp):
+        tb = np.where(grid.inside, problem.level + image, np.nan)
+        draft = assemble_map(problem.vis, tb, grid.xi, grid.eta, {})
+        counts.append(impossible_pixels(problem.vis, draft).sum())
+    return bool(counts[0] > 4 * counts[1])
 
 
 def _wide_enough(problem: Problem, vis: Visibilities) -> Problem:
@@ -106,7 +129,7 @@ def _fills_lattice(vis: Visibilities) -> bool:
 
 
 def _hand_over(name: str, reason: str, vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
-    return _picked(name, reason, find_method(name)(vis, options))
+    return _picked(name, reason, solve_with_mean(name, vis, options))
 
 
 def _picked(name: str, reason: str, result: BrightnessMap) -> BrightnessMap:

@@ -109,6 +109,13 @@ class SmoothFit:
     def misfit(self) -> float:
         return float(np.sum((self.system.data - self.system.matrix @ self.posterior.mean) ** 2))
 
+    def doubt(self, weights: Array) -> float:
+        """The standard deviation of a weighted sum of pixels, given the data and the prior."""
+        modes = fft.dctn(weights, norm="ortho")[self.system.low]
+        spread = self.posterior.variance * modes
+        settled = self.posterior.whitened @ spread
+        return float(np.sqrt(max(modes @ spread - settled @ settled, 0)))
+
 
 def fit_smooth(problem: Problem) -> SmoothFit:
     """Learn the spectrum, and solve with it. A ``weight`` in the options then replaces its own."""
