@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import j0, j1, roots_legendre
 
+from recon.as_built import GROUND_REACH, built_ground
 from recon.errors import DataError
 from recon.focused import horn_patterns, horn_positions, horn_view
 from recon.kernel import kernel_blocks
@@ -27,17 +28,19 @@ def uniform_response(vis: Visibilities) -> NDArray[np.complex128]:
     if not vis.has_pattern:
         raise DataError("the response to a uniform scene needs a pattern: give beamwidth_deg")
     band = vis.relative_bandwidth
+    if vis.as_built:
+        return _ground_as_built(vis)
     if vis.geometry == "focused":
         # Moving the pair along the arc only turns it about the scene's centre, which an endless
         # ground hardly notices: what counts is the distance between the horns.
         horns, patterns = horn_positions(vis) / vis.wavelength_m, horn_patterns(vis)
         height = (vis.height_m or 0) / vis.wavelength_m
         lengths = np.linalg.norm(horns[:, 0] - horns[:, 1], axis=1)
-        return _by_length(lengths, lambda length: _ground(length, height, patterns, band))
+        return by_length(lengths, lambda length: _ground(length, height, patterns, band))
     if vis.pattern is None or vis.element_patterns:
         return _sky_by_element(vis)
     pattern, linear = vis.pattern, vis.direction is not None
-    return _by_length(np.hypot(vis.u, vis.v), lambda length: _sky(length, pattern, band, linear))
+    return by_length(np.hypot(vis.u, vis.v), lambda length: _sky(length, pattern, band, linear))
 
 
 def remove_receiver_term(vis: Visibilities) -> Visibilities:
@@ -60,9 +63,10 @@ def disc_response(
     return np.asarray(2 * np.pi * radius**2 * j1(phase) / phase)
 
 
-def _by_length(
+def by_length(
     lengths: NDArray[np.float64], response: Callable[[float], complex]
 ) -> NDArray[np.complex128]:
+    """A response that depends on length alone, worked out once for each or through a spline."""
     known = np.isfinite(lengths)
     distinct, index = np.unique(lengths[known].round(5), return_inverse=True)
     nodes = np.arange(-2, distinct.max(initial=0) / _SPLINE_STEP + 3) * _SPLINE_STEP
@@ -108,6 +112,21 @@ def _sky_by_element(vis: Visibilities) -> NDArray[np.complex128]:
     weights = np.tile(weights, len(around))
     result = np.full(len(vis), np.nan, dtype=complex)
     result[vis.used] = np.concatenate([rows @ weights for rows in kernel_blocks(used, xi, eta)])
+    return result
+
+
+def _ground_as_built(vis: Visibilities) -> NDArray[np.complex128]:
+    assert vis.as_built and vis.height_m is not None and vis.horns_m is not None
+    built, height_m, wavelength_m = vis.as_built, vis.height_m, vis.wavelength_m
+    patterns, band = horn_patterns(vis), vis.relative_bandwidth
+    lengths = np.hypot(*(vis.horns_m[:, :2] - vis.horns_m[:, 2:]).T) / wavelength_m
+    short = (lengths < GROUND_REACH) & ~vis.zero_baseline
+    result = np.empty(len(vis), dtype=complex)
+    result[short] = by_length(
+        lengths[short],
+        lambda length: built_ground(built, height_m, patterns, length, wavelength_m, band),
+    )
+    result[~short] = uniform_response(replace(vis.select(~short), as_built=None, horns_m=None))
     return result
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from recon.as_built import BuiltPairs
 from recon.errors import DataError
 from recon.focused import ground_position, horn_patterns, horn_positions, horn_view
 from recon.patterns import ElementPattern, Pattern
@@ -28,7 +29,7 @@ def kernel_blocks(
     visible = np.hypot(xi, eta) < 1
     xi, eta = xi * visible, eta * visible
     zeta = np.maximum(np.sqrt(1 - xi**2 - eta**2), least_zeta)
-    amplitudes = _focused if vis.geometry == "focused" else _far
+    amplitudes = _far if vis.geometry == "far" else _as_built if vis.as_built else _focused
     for amplitude, delay in amplitudes(vis, xi, eta, zeta, blocks):
         if vis.relative_bandwidth:
             amplitude = amplitude * np.sinc(vis.relative_bandwidth * delay)
@@ -76,6 +77,20 @@ def _focused(
         squared = horns[rows, 0, 2:] * horns[rows, 1, 2:] / product
         squared *= patterns[0].power(angle1) * patterns[1].power(angle2) if patterns else zeta**2
         yield np.sqrt(squared) / product * scale, (range2 - range1) / vis.wavelength_m
+
+
+def _as_built(
+    vis: Visibilities, xi: Points, eta: Points, zeta: Points, blocks: list[slice]
+) -> Iterator[tuple[NDArray[np.inexact], Points]]:
+    """The same for a surveyed bench."""
+    assert vis.as_built and vis.height_m is not None and vis.horns_m is not None
+    pairs, patterns = BuiltPairs(vis.as_built, vis.height_m, vis.horns_m), horn_patterns(vis)
+    x_m, y_m = ground_position(xi, eta, vis.height_m)
+    scale = vis.height_m**2 / zeta**4
+    scale /= np.sqrt(patterns[0].solid_angle_sr * patterns[1].solid_angle_sr)
+    for rows in blocks:
+        amplitude, path_m = pairs.sight(patterns, x_m, y_m, rows=rows)
+        yield amplitude * scale, path_m / vis.wavelength_m
 
 
 def _elements(

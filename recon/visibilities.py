@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from recon.as_built import AsBuilt
 from recon.errors import DataError
 from recon.patterns import ElementPattern, Pattern
 
@@ -62,6 +63,8 @@ class Visibilities:
     receiver_k: float | None = None
     """If given, every baseline but the zero one responds to T_B − receiver_k, not to T_B."""
     simulated: bool = False
+    as_built: AsBuilt | None = None
+    """Set by a survey. (u, v) are then the effective baselines, and ``horns_m`` the drawing's."""
 
     def __post_init__(self) -> None:
         count = np.size(self.u)
@@ -101,6 +104,8 @@ class Visibilities:
                 raise DataError(f"{name} must be zero or more, not {value}")
         if self.geometry == "focused" and None in (self.frequency_hz, self.height_m):
             raise DataError("the focused geometry needs frequency_hz and height_m")
+        if self.as_built and (self.geometry != "focused" or self.horns_m is None):
+            raise DataError("surveyed data need the focused geometry and the horns' positions")
 
     def __len__(self) -> int:
         return len(self.u)

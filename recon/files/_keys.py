@@ -4,12 +4,13 @@ import json
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from recon.as_built import AsBuilt
 from recon.errors import DataError, DataWarning
 from recon.files._archives import Archive
 from recon.files._formats import VISIBILITY_FORMAT, from_json, is_simulated, naming, stamp
@@ -25,7 +26,8 @@ _WORDS = {
 _NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k", "receiver_k")
 _KEYS = (*_WORDS, *_NUMBERS, "beamwidth_deg")
 _PATTERN_KEYS = ("pattern_angle_deg", "pattern_gain_db")
-_RESERVED = (*_KEYS, *_PATTERN_KEYS, "format", "format_version", "source", "notes_json")
+_BUILT = "as_built_json"
+_RESERVED = (*_KEYS, *_PATTERN_KEYS, _BUILT, "format", "format_version", "source", "notes_json")
 
 
 def apply_overrides(vis: Visibilities, overrides: Mapping[str, Any] | None) -> Visibilities:
@@ -57,6 +59,7 @@ def table_fields(table: Table, overridden: Mapping[str, Any]) -> dict[str, Any]:
     if "pattern" not in fields and any(key in table.keys for key in _PATTERN_KEYS):
         with naming(table.path):
             fields["pattern"] = _tabulated(*(table.keys.get(k, "").split() for k in _PATTERN_KEYS))
+    fields["as_built"] = _as_built(table.path, table.key_text(_BUILT))
     notes = {key: value for key, value in table.keys.items() if key not in _RESERVED}
     unset = [key for key in _KEYS if key not in table.keys and _field_name(key) not in overridden]
     for key in notes:
@@ -91,6 +94,7 @@ def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str,
         columns = [archive.numbers(key).ravel() for key in _PATTERN_KEYS]
         with naming(archive.path):
             fields["pattern"] = _tabulated(*columns)
+    fields["as_built"] = _as_built(archive.path, archive.scalar(_BUILT))
     text = from_json(archive.path, "text_json", archive.scalar("text_json"), dict)
     return fields | {
         "notes": text.get("notes", {}),
@@ -129,6 +133,8 @@ def archive_keys(vis: Visibilities) -> dict[str, Any]:
 
 def _instrument_keys(vis: Visibilities) -> dict[str, Any]:
     keys = stamp(VISIBILITY_FORMAT) | {key: getattr(vis, key) for key in (*_WORDS, *_NUMBERS)}
+    if vis.as_built:
+        keys[_BUILT] = json.dumps(asdict(vis.as_built))
     if isinstance(vis.pattern, GaussianPattern):
         keys["beamwidth_deg"] = vis.pattern.beamwidth_deg
     elif isinstance(vis.pattern, TabulatedPattern):
@@ -140,6 +146,17 @@ def _instrument_keys(vis: Visibilities) -> dict[str, Any]:
         power = np.maximum(vis.pattern.power(np.radians(angle_deg)), 1e-30)
         keys["pattern_gain_db"] = 10 * np.log10(power)
     return keys
+
+
+def _as_built(path: str | Path, text: object) -> AsBuilt | None:
+    if not text:
+        return None
+    terms = from_json(path, _BUILT, text, dict)
+    with naming(path):
+        try:
+            return AsBuilt(**terms)
+        except TypeError:
+            raise DataError(f"{_BUILT} is damaged, or from a newer sarad") from None
 
 
 def _field_name(key: str) -> str:
