@@ -13,6 +13,7 @@ import typer
 import sarad
 from instrument.errors import AbortedError
 from sarad.cli import commands
+from sarad.cli.flags import with_flags
 from sarad.cli.output import warn
 from sarad.failures import describe_failure
 
@@ -50,9 +51,14 @@ def build_app() -> typer.Typer:
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out one command line, and give its exit status."""
+    app: typer.Typer | None = None
+
+    def worded(message: str) -> str:
+        return with_flags(message, typer.main.get_command(app), arguments) if app else message
+
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        warnings.showwarning = lambda message, *_, **__: warn(worded(str(message)))
         try:
             app = build_app()
             status = app(list(arguments) or ["--help"], prog_name="sarad", standalone_mode=False)
@@ -62,12 +68,13 @@ def run(arguments: Sequence[str]) -> int:
             return _fail(error.format_message(), error.exit_code)
         except AbortedError as error:
             return _fail(
-                describe_failure(error), 128 + error.signal_number if error.signal_number else 1
+                worded(describe_failure(error)),
+                128 + error.signal_number if error.signal_number else 1,
             )
         except Exception as error:
             if os.environ.get("SARAD_TRACEBACK"):
                 raise
-            return _fail(describe_failure(error), 1)
+            return _fail(worded(describe_failure(error)), 1)
     return status if isinstance(status, int) else 0
 
 

@@ -107,7 +107,7 @@ def run_study(
     if parameter not in vars(errors):
         raise DataError(
             f"there is no error {parameter!r}{suggestion(parameter, list(vars(errors)))} "
-            f"(the errors are {', '.join(vars(errors))})"
+            f"(the errors are {', '.join(map(repr, vars(errors)))})"
         )
     if getattr(errors, parameter):
         raise DataError(f"{parameter} is swept, so it cannot be fixed as well")

@@ -100,7 +100,7 @@ def test_bad_element_patterns(table, tmp_path, text, cause):
         ("--window boxy", "window must be one of"),
         ("--pixels 0", "pixels must be"),
         ("--pixels 100000", "past the limit"),
-        ("--fov-deg nan", "fov_deg must be"),
+        ("--fov-deg nan", "--fov-deg must be"),
         ("--lower-k cold", "a number or a map file"),
         ("--subtract-flat", "only to a run file"),
         ("--geometry focused", "needs frequency_hz and height_m"),

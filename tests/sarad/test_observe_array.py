@@ -58,7 +58,7 @@ def test_a_filled_circle_has_airys_beam_width():
         (["y:3", "--shift", 1], "rigid array"),
         (["y:3", "--bandwidth-hz", 1e6], "needs the frequency"),
         (["y:3", "--scene", "moon"], "no scene"),
-        (["y:3", "--altitude-km", 0], "altitude_km"),
+        (["y:3", "--altitude-km", 0], "--altitude-km"),
         (["y:3", "--pixels", 100_000], "limit"),
         (["y:3", "--spacing", 500], "longest baseline"),
         (["linear:2", "--missing", 0.9], "no pair"),

@@ -104,7 +104,7 @@ def test_a_range_of_values_includes_both_ends():
         (["y:3", "--vary", "gain=1", "--radii-deg", "100"], "at most 90"),
         (["y:3", "--vary", "gain=1", "-o", "study.txt"], ".csv"),
         (["bench", "--vary", "failed=1"], "two channels"),
-        (["bench", "--vary", "gain=1", "--tilt-deg", 3], "only an array has tilt_deg"),
+        (["bench", "--vary", "gain=1", "--tilt-deg", 3], "only an array has --tilt-deg"),
     ],
 )
 def test_a_bad_study_is_refused_in_one_line(cli, tmp_path, monkeypatch, arguments, cause):
