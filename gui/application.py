@@ -26,6 +26,7 @@ _COLLECT_EVERY_MS = 60_000
 
 def run_window(application: Any, path: Path | None) -> None:
     """Show the window, and return once it has closed with the bench safe."""
+    os.environ["PYTHONSAFEPATH"] = "1"  # The calculations import nothing from the current folder.
     apply_theme(application)
     settings = QtCore.QSettings(
         QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, "sarad", "window"

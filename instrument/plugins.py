@@ -29,7 +29,7 @@ def find_plugin(plugin: Plugin, folder: Path, where: str) -> tuple[Any, Settings
         source, name = f"{drivers.__name__}.{name}", "Driver"
     try:
         is_file = source.endswith(".py")
-        module = _import_file(folder / source) if is_file else importlib.import_module(source)
+        module = _import_file(folder / source) if is_file else _import_module(source, folder)
         found = getattr(module, name)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
@@ -40,6 +40,15 @@ def find_plugin(plugin: Plugin, folder: Path, where: str) -> tuple[Any, Settings
 def _our_drivers() -> list[str]:
     modules = pkgutil.iter_modules(drivers.__path__)
     return [module.name for module in modules if not module.name.startswith("_")]
+
+
+def _import_module(name: str, folder: Path) -> ModuleType:
+    """An installed module, or failing that one beside the configuration."""
+    sys.path.append(str(folder.resolve()))
+    try:
+        return importlib.import_module(name)
+    finally:
+        sys.path.remove(str(folder.resolve()))
 
 
 def _import_file(path: Path) -> ModuleType:

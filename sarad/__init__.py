@@ -6,9 +6,14 @@ sarad.image("run.h5", output="map.png")
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+
+from sarad._own_packages import claim as _claim
 
 __version__ = "0.1.0"
+TYPE_CHECKING = False  # Not from typing, which is slow to import.
+
+# Not gui: only the command line needs that one, so a program may have its own.
+_claim("calib", "instrument", "recon", "simulators")
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -74,7 +79,7 @@ if TYPE_CHECKING:
     from simulators.bench.simulated import SimulatedBench
 else:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'sarad' has no attribute {name!r}")
         return getattr(importlib.import_module(_HOMES[name]), name)

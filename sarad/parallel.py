@@ -126,10 +126,11 @@ def _processes(function: Callable[[Any], Any], count: int, example: Any) -> Iter
         path = Path(folder, "function")
         path.write_bytes(pickled)
         del pickled
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+        with _folder_hidden():
+            pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
 
         def submit(item: Any) -> Any:
-            with nullcontext() if needs_script else _script_hidden():
+            with _folder_hidden(), nullcontext() if needs_script else _script_hidden():
                 return pool.submit(_call_stored, path, item)
 
         try:
@@ -155,6 +156,19 @@ def _script_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = script
+
+
+@contextmanager
+def _folder_hidden() -> Iterator[None]:
+    """A spawned Python would start by importing any random.py in the current folder."""
+    earlier = os.environ.get("PYTHONSAFEPATH", "")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        os.environ["PYTHONSAFEPATH"] = earlier
+        if not earlier:
+            del os.environ["PYTHONSAFEPATH"]
 
 
 def _start_worker() -> None:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sarad._own_packages import claim
+
 
 def register(app: typer.Typer) -> None:
     app.command()(gui)
@@ -22,6 +24,7 @@ def gui(
     ] = None,
 ) -> None:
     """Open the operator's window: bench, calibration, scan and review."""
+    claim("gui")
     from gui.startup import start_qt
 
     application = start_qt()
