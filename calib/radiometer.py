@@ -14,6 +14,7 @@ from calib.procedures import PROCEDURES, calibration_plan, scan_plan
 from calib.results import Calibration
 from calib.stored import attached_calibration, changed_devices, load_calibration, warn_if_unsuitable
 from calib.user_files import plan_poses, with_pattern
+from instrument.beacon import LEFT_BEHIND
 from instrument.bench import Bench
 from instrument.config import BenchConfig
 from instrument.config_file import read_config
@@ -33,7 +34,7 @@ from instrument.resuming.remaining import remaining_blocks
 from instrument.roles import Operator
 from instrument.run.journal import Attachment, journal_path
 from instrument.run.reader import read_run
-from instrument.run.record import Run
+from instrument.run.record import LogEntry, Run
 from instrument.run.writer import RunWriter, new_run
 from instrument.sequencer import Sequencer
 from instrument.steps import Plan
@@ -214,6 +215,8 @@ class Radiometer(Bench):
                 advice = load_request(self.standing_loads, None).text
                 message = f"a load may still be in place. Before the next scan: {advice}"
                 warnings.warn(message, BenchWarning, stacklevel=4)
+            if self.beacon.standing:
+                warnings.warn(LEFT_BEHIND, BenchWarning, stacklevel=4)
 
     def _stay_connected(self, stack: ExitStack, plan: Plan) -> None:
         if not self.identities:
@@ -223,10 +226,18 @@ class Radiometer(Bench):
 
     def _carry_out(self, writer: RunWriter, run: Run, monitor: Monitor) -> None:
         try:
+            if run.kind != "survey" and run.plan.points:
+                self._clear_beacon(writer, run)
             Sequencer(self, writer, run, monitor).run()
         except BenchError as error:
             error.add_note(f"the run so far is in {writer.name}, and can be resumed with --resume")
             raise
+
+    def _clear_beacon(self, writer: RunWriter, run: Run) -> None:
+        self.beacon.clear()
+        if self.beacon.standing:
+            self.log("warning", f"nobody answered, and {LEFT_BEHIND}")
+            writer.append(LogEntry(run.bench_seconds, "warning", LEFT_BEHIND))
 
     def _reopen(self, stack: ExitStack, writer: RunWriter, run: Run) -> Run:
         if not run.complete:

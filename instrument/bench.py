@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
+from instrument.beacon import BeaconKeeper
 from instrument.clock import Clock, SystemClock
 from instrument.config import BenchConfig, Plugin
 from instrument.control import Control
@@ -72,6 +73,9 @@ class Bench:
         self.phase_shifter: PhaseShifter | None = self._fill("phase_shifter")
         self.thermometers: Thermometers | None = self._fill("thermometers")
         self.oscillator: Oscillator | None = self._fill("oscillator")
+        self.beacon = BeaconKeeper(
+            self.context, self.switches, lambda: standing.record_path(config, self.identities)
+        )
         self.homed = False
         self.switch_state = SwitchState()
         self.phase_deg = 0.0
@@ -98,7 +102,9 @@ class Bench:
             self._resources.callback(self.make_safe)
             self._inherited = self.remembered_loads() - self._placed
             self._placed |= self._inherited
-            self.retry(lambda: self._apply_switches(SwitchState()))
+            self.beacon.recall()
+            quiet = SwitchState(beacon=False if self.beacon.standing else None)
+            self.retry(lambda: self._apply_switches(quiet))
             self.tune()
         except BaseException:
             self.close()
@@ -127,7 +133,7 @@ class Bench:
 
     def make_safe(self) -> None:
         """Hold any motion and turn the noise source off, each whether or not the other works."""
-        quiet = replace(self.switch_state, noise_source=False)
+        quiet = replace(self.switch_state, noise_source=False, beacon=None)
         self._applied.pop("switches", None)
         failures = []
         for what, action in (
@@ -194,6 +200,8 @@ class Bench:
                 self._apply_pose(step.pose)
             self._apply_switches(step.switches)
             self._place(step.switches.load)
+            if step.beacon is not None:
+                self.beacon.set(step.beacon)
             self._apply_phase(self.phase_deg if step.phase_deg is None else step.phase_deg)
             samples = self._integrate(step.samples)
             if step.pose is None:

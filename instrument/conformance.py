@@ -80,7 +80,7 @@ def _digitizer(device: Any, bench: Bench) -> Iterator[str]:
 
 def _switches(device: Any, bench: Bench) -> Iterator[str]:
     known = {"ambient", "ln2", "sky", "noise", "flat"}
-    if unknown := set(device.switched_loads) - known:
+    if unknown := set(device.switched_loads) - known - {"beacon"}:
         yield f"switched_loads holds {', '.join(sorted(unknown))}, which is no load"
     states: Any = product(get_args(Mode), (False, True), sorted(known), (False, True))
     try:

@@ -25,8 +25,8 @@ class SwitchState:
     load: LoadName = "scene"
     """What the receivers look at."""
     noise_source: bool = False
-    beacon: bool = False
-    """The survey's noise source on the ground."""
+    beacon: bool | None = None
+    """The survey's noise source on the ground. None is off too, where it is not in use."""
 
 
 class BeaconState(NamedTuple):

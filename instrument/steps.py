@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, NamedTuple, Self
 
 from instrument.geometry import Pose
-from instrument.roles import SwitchState
+from instrument.roles import BeaconState, SwitchState
 
 Purpose = Literal["point", "load", "sweep", "phase", "offset", "reference", "stability", "confirm"]
 
@@ -24,6 +24,8 @@ class Step:
     """None takes the aligned LO phase."""
     point: int | None = None
     """Which of the plan's points this measures."""
+    beacon: BeaconState | None = None
+    """None leaves the survey's beacon as it is."""
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -31,7 +33,11 @@ class Step:
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Self:
         pose = Pose(*fields["pose"]) if fields["pose"] else None
-        return cls(**{**fields, "switches": SwitchState(**fields["switches"]), "pose": pose})
+        parsed: dict[str, Any] = {"switches": SwitchState(**fields["switches"]), "pose": pose}
+        if fields.get("beacon"):
+            place_m, on, bare = fields["beacon"]
+            parsed["beacon"] = BeaconState(place_m and tuple(place_m), on, bare)
+        return cls(**{**fields, **parsed})
 
 
 class Block(NamedTuple):

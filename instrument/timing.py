@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from instrument.beacon import AWAY, left_by_hand
 from instrument.bench import Bench
 from instrument.errors import PlanError
 from instrument.geometry import Pose, move_time_s
@@ -53,6 +54,7 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
     switches, phase_deg, placed = SwitchState(), None, None
     temperatures_age_s = float("inf")
     scan: object = None
+    beacon = AWAY
     for step in steps:
         time_s += _READING_S + step.samples * bench.digitizer.interval_s
         if step.pose is not None and step.pose != pose:
@@ -65,6 +67,9 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
         switches, phase_deg = step.switches, step.phase_deg
         if (wanted := bench.placed_by_hand(switches.load, placed)) != placed:
             time_s, placed = time_s + config.prompt_s, wanted
+        if step.beacon and beacon != (left := left_by_hand(step.beacon, bench.switches)):
+            # The first prompt brings a last one with it, to take the beacon away.
+            time_s, beacon = time_s + config.prompt_s * (1 + (beacon == AWAY)), left
         allowed_s = config.interlock.every_s if step.purpose == "point" else FRESH_TEMPERATURES_S
         if bench.thermometers is not None and temperatures_age_s > allowed_s:
             time_s, temperatures_age_s = time_s + _TEMPERATURES_S, 0.0

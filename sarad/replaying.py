@@ -54,6 +54,7 @@ def replay(
         writer.create(replace(run, created_utc=recorded.created_utc, segments=recorded.segments))
         bench.emit(Started(recorded.plan))
         _replay_readings(recorded, served, bench, writer)
+        bench.beacon.clear()
         for entry in recorded.log:
             writer.append(entry)
     return read_run(output)

@@ -60,6 +60,8 @@ class Lines(settings.Settings):
     sky: Bit | None = None
     noise: Bit | None = None
     flat: Bit | None = None
+    beacon: int | None = Field(default=None, ge=0, le=15)
+    """Bits 8 to 15 are those of the next port, since the loads may fill this one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -112,6 +114,7 @@ class Daq970:
         self._bits = options.lines.model_dump(exclude_none=True) if options.lines else {}
         self._setup: list[str] = []
         self._cards: dict[str, str] = {}
+        self._next_port_high = False
         self.interval_s = options.interval_s
         self.switched_loads = self._bits.keys() - {"total_power", "phase_switch", "noise_source"}
         wiring = {
@@ -179,12 +182,20 @@ class Daq970:
             "total_power": state.mode == "total_power",
             "phase_switch": state.phase_switch,
             "noise_source": state.noise_source,
+            "beacon": state.beacon,
             state.load: True,
         }
-        byte = sum(1 << bit for name, bit in self._bits.items() if wanted.get(name))
+        high, low = divmod(sum(1 << n for name, n in self._bits.items() if wanted.get(name)), 256)
+        self._set_port(self._options.port, low)
+        if max(self._bits.values()) > 7 and (state.beacon is not None or self._next_port_high):
+            self._next_port_high = True  # For all we know, should this fail.
+            self._set_port(self._options.port + 1, high)
+            self._next_port_high = bool(high)
+
+    def _set_port(self, port: int, byte: int) -> None:
         byte ^= 0xFF if self._options.active_low else 0
-        self._link.send(f"SOUR:DIG:DATA:BYTE {byte},(@{self._options.port})")
-        self._link.confirm(f"SOUR:DIG:DATA:BYTE? (@{self._options.port})", byte)
+        self._link.send(f"SOUR:DIG:DATA:BYTE {byte},(@{port})")
+        self._link.confirm(f"SOUR:DIG:DATA:BYTE? (@{port})", byte)
 
     def set_phase(self, phase_deg: float) -> None:
         if not 0 <= phase_deg <= 360:

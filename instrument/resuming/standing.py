@@ -30,7 +30,7 @@ def recall(path: Path) -> set[LoadName]:
     return set()
 
 
-def remember(path: Path, loads: Collection[LoadName]) -> None:
+def remember(path: Path, loads: Collection[str]) -> None:
     """The file exists only while a load may be in."""
     if not loads:
         path.unlink(missing_ok=True)

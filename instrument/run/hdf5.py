@@ -4,7 +4,7 @@ import io
 import json
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from instrument.config import BenchConfig
 from instrument.errors import RunFileError
 from instrument.geometry import Pose
-from instrument.roles import Samples, SwitchState
+from instrument.roles import BeaconState, Samples, SwitchState
 from instrument.run.record import Flag, LogEntry, Reading, Run, Segment
 from instrument.steps import Plan, Step
 
@@ -103,13 +103,30 @@ def _write_steps(group: h5py.Group, steps: Sequence[Step]) -> None:
     group["commanded_m"] = np.reshape([step.pose or _NO_POSE for step in steps], (-1, 4))
     group["phase_deg"] = np.array([step.phase_deg for step in steps], dtype=float)
     group["point"] = np.array([-1 if s.point is None else s.point for s in steps], dtype="i4")
+    if any(beacons := [step.beacon for step in steps]):
+        group["beacon"] = _words(_beacon_word(beacon) for beacon in beacons)
+        group["beacon_m"] = [(beacon and beacon.place_m) or _NO_POSE[:2] for beacon in beacons]
+
+
+def _beacon_word(beacon: BeaconState | None) -> str:
+    if beacon is None:
+        return ""
+    return "away" if beacon.place_m is None else "on" if beacon.on else "off"
+
+
+def _with_beacon(step: Step, word: str, place_m: Sequence[float]) -> Step:
+    if not word:
+        return step
+    place = None if word == "away" else (place_m[0], place_m[1])
+    beacon = BeaconState(place, word == "on", bare=True)
+    return replace(step, switches=replace(step.switches, beacon=beacon.on), beacon=beacon)
 
 
 def _read_steps(group: h5py.Group) -> list[Step]:
     switches = _rows(group, "mode", "phase_switch", "load", "noise_source")
     states = [SwitchState(mode, bool(on), load, bool(noise)) for mode, on, load, noise in switches]
     rest = _rows(group, "purpose", "samples", "commanded_m", "phase_deg", "point")
-    return [
+    steps = [
         Step(
             purpose,
             state,
@@ -120,6 +137,10 @@ def _read_steps(group: h5py.Group) -> list[Step]:
         )
         for state, (purpose, samples, pose, phase_deg, point) in zip(states, rest, strict=True)
     ]
+    if "beacon" not in group:
+        return steps
+    beacons = _rows(group, "beacon", "beacon_m")
+    return [_with_beacon(step, *row) for step, row in zip(steps, beacons, strict=True)]
 
 
 def _write_readings(file: h5py.File, readings: Sequence[Reading]) -> None:

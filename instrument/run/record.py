@@ -78,7 +78,7 @@ class LogEntry:
 @dataclass(frozen=True, eq=False)
 class Run:
     run_id: str
-    kind: Literal["scan", "calibration"]
+    kind: Literal["scan", "calibration", "survey"]
     created_utc: str
     config: BenchConfig
     plan: Plan
@@ -124,8 +124,8 @@ class Run:
 
     @property
     def complete(self) -> bool:
-        """Every point has a good, verified reading, and a calibration has its results."""
-        has_results = self.kind == "scan" or "calibration" in self.attachments
+        """Every point has a good, verified reading, and any other kind has its results."""
+        has_results = self.kind == "scan" or self.kind in self.attachments
         return has_results and not self.missing_points and not self.unverified_points
 
     @property

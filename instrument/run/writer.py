@@ -45,7 +45,7 @@ def utc_now() -> str:
 
 
 def new_run(
-    kind: Literal["scan", "calibration"],
+    kind: Literal["scan", "calibration", "survey"],
     config: BenchConfig,
     plan: Plan,
     notes: str = "",

@@ -21,7 +21,7 @@ class GroundBeacon:
         self.placed = Beacon.placed(*state.place_m, self._seed) if state.place_m else None
         self.switched_on_by_hand, self.bare = state.on, state.bare
 
-    def added_k(self, pose: Pose, line_high: bool) -> tuple[float, float, complex]:
+    def added_k(self, pose: Pose, line_high: bool | None) -> tuple[float, float, complex]:
         """What it adds to each antenna temperature, and to the visibility."""
         if self.placed is None:
             return 0.0, 0.0, 0j

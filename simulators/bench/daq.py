@@ -86,8 +86,8 @@ class Daq(ScpiInstrument):
         self.on(r"FETC\?", lambda: self._readings(self._in_memory()))
         self.on(r"DATA:REM\? (\d+)", self._remove)
         self.on(rf"CALC:AVER:AVER\? {_LIST}", self._means)
-        self.on(rf"SOUR:DIG:DATA:BYTE (\d+),\(@{PORT}\)", self._set_port)
-        self.on(rf"SOUR:DIG:DATA:BYTE\? \(@{PORT}\)", lambda: f"{self._port:+d}")
+        self.on(rf"SOUR:DIG:DATA:BYTE (\d+),\(@({PORT}|{PORT + 1})\)", self._set_port)
+        self.on(rf"SOUR:DIG:DATA:BYTE\? \(@({PORT}|{PORT + 1})\)", self._port_byte)
         self.on(rf"SOUR:VOLT ([^,]+),\(@{DAC}\)", self._set_dac)
 
     @property
@@ -203,8 +203,12 @@ class Daq(ScpiInstrument):
             means = dict(zip(scan.channels, scan.values[: scan.taken].mean(axis=0), strict=True))
         return ",".join(self.number_format % means.get(channel, 0) for channel in channels)
 
-    def _set_port(self, text: str) -> None:
-        self._port = int(within(text, 0, 255))
+    def _port_byte(self, port: str) -> str:
+        return f"{self._port >> 8 * (int(port) - PORT) & 0xFF:+d}"
+
+    def _set_port(self, text: str, port: str) -> None:
+        shift = 8 * (int(port) - PORT)
+        self._port = self._port & ~(0xFF << shift) | int(within(text, 0, 255)) << shift
         self._terminals.drive(self._port, self._dac_v)
 
     def _set_dac(self, text: str) -> None:

@@ -1,6 +1,7 @@
 """Simulated devices that serve a recorded run in place of the physics."""
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -57,7 +58,7 @@ class _ReplayDaq(Daq):
             super()._take(scan, sweeps)
         elif (len(scan.values), self._recording.switches) == (
             reading.step.samples,
-            reading.step.switches,
+            replace(reading.step.switches, beacon=reading.step.switches.beacon or None),
         ):
             # Any other request leaves zeros, which the replay then finds to differ.
             scan.values = np.clip(

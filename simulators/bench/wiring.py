@@ -9,6 +9,7 @@ from simulators.bench.daq import DAC, PORT, SIGNAL_CHANNELS
 
 LINES = ("total_power", "phase_switch", "noise_source", "ambient", "ln2", "sky", "noise", "flat")
 """The digital port, from bit 0."""
+_BEACON_BIT = 8  # The first of the next port.
 _THERMOMETERS = ("receiver1", "receiver2", "ambient", "divider")
 FIRST_THERMOMETER = 103
 DAC_SPAN_V = 10.0
@@ -24,6 +25,7 @@ def decode_port(byte: int) -> SwitchState:
         "phase_switch" in high,
         loads[0] if loads else "scene",
         "noise_source" in high,
+        bool(byte >> _BEACON_BIT & 1) or None,
     )
 
 
@@ -84,7 +86,8 @@ def connection_tables(
         "channels": list(SIGNAL_CHANNELS),
         "thermometers": {name: FIRST_THERMOMETER + n for n, name in enumerate(thermometers)},
         "port": PORT,
-        "lines": {name: bit for bit, name in enumerate(LINES[: 3 if manual else None])},
+        "lines": {name: bit for bit, name in enumerate(LINES[: 3 if manual else None])}
+        | ({} if manual else {"beacon": _BEACON_BIT}),
         "phase_dac": DAC,
         "phase_span_v": [0.0, DAC_SPAN_V],
     }

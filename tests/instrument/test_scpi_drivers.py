@@ -89,6 +89,14 @@ def test_switches_are_written_and_read_back():
         exchange("daq", DAQ, lambda daq: daq.set_switches(state), active_low=True)
 
 
+def test_the_beacon_is_switched_on_the_next_port_and_off_again_after_its_use():
+    with SimulatedBench() as simulated, Bench(simulated.config) as bench:
+        bench.set_switches(SwitchState(phase_switch=True, beacon=True))
+        assert simulated.world.switches == SwitchState(phase_switch=True, beacon=True)
+        bench.make_safe()
+        assert simulated.world.switches == SwitchState(phase_switch=True)
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
