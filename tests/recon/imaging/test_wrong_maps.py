@@ -140,12 +140,12 @@ def y_array(spacing, pattern):
 @pytest.mark.parametrize(("spacing", "method"), [(0.57, "auto"), (0.8, "auto"), (0.57, "dusty")])
 def test_a_pattern_gives_the_level_without_a_zero_baseline(imaged, spacing, method):
     vis, antenna_k = y_array(spacing, GaussianPattern(70))
-    found, out, _ = imaged(vis, "--method", method)
+    found, out, err = imaged(vis, "--method", method)
     near = np.hypot(found.xi, found.eta) < 0.3
     assert abs(np.mean((found.tb - sky_k(found.xi, found.eta))[near])) < 6
     error_k = abs(found.parameters["inferred_mean"] - antenna_k)
     assert error_k < 3 * found.parameters["inferred_mean_sigma"]
-    assert "inferred from the pattern" in out
+    assert "inferred from the pattern" in out + err
 
 
 def test_a_level_that_the_baselines_cannot_see_is_warned_of(imaged):
