@@ -1,1 +1,24 @@
-"""The bench: configuration, device roles and drivers, plans, the sequencer and the run file."""
+"""The bench: configuration, device roles and drivers, plans, the sequencer and the run file.
+
+The modules by role, in the order that a scan passes through them. New work goes in a subpackage.
+
+What the bench is
+    ``config_file`` reads a ``config``, whose tables are ``settings``. ``geometry`` says where the
+    horns may go.
+What to measure
+    ``plans`` picks baselines, or ``beacon`` the poses of a survey. ``routing`` orders them, and
+    ``steps`` holds the result as data, which ``timing`` checks and times with no hardware.
+The devices
+    ``roles`` says what each must do, ``plugins`` finds its class, in ``drivers/`` or a lab's file,
+    and ``locks`` keeps it for one program. ``check`` examines them without moving anything, and
+    ``conformance`` tests a new driver.
+Measuring
+    ``sequencer`` carries out a plan, and ``bench`` one step of it, by the ``clock``. ``interlock``
+    watches the temperatures, and ``quality`` the samples.
+The operator
+    ``prompts`` asks, ``events`` tells, and ``control`` pauses or stops, also on ``signals``.
+    ``errors`` holds what is raised.
+Keeping
+    ``recorder`` puts each reading into the file, which is ``run/``. ``resuming/`` works out what
+    is left after a stop.
+"""
