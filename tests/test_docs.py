@@ -30,6 +30,7 @@ def serve(arguments, stack):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -25,6 +25,7 @@ WORST = {
 }
 
 
+@pytest.mark.slow
 def test_twenty_benches_are_calibrated_to_their_hidden_values_with_honest_uncertainties(tmp_path):
     errors = {}
     for seed in range(20):
@@ -106,6 +107,7 @@ def lines(**bits):
     return {"devices": {"daq": {"lines": bits}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("errors", "changes", "cause"),
     [

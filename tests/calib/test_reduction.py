@@ -30,6 +30,7 @@ def economical(tmp_path_factory):
     return runs, simulated.scene, bench.dry_run("economical")
 
 
+@pytest.mark.slow
 def test_the_sigmas_match_the_scatter_about_the_ideal_visibilities(economical):
     runs, scene, _ = economical
     error = deviations(runs[True], scene)
@@ -43,6 +44,7 @@ def test_the_economical_plan_takes_fifteen_minutes_at_most_as_the_dry_run_says(e
     assert dry_run.bench_seconds == pytest.approx(runs[True].bench_seconds, rel=0.02)
 
 
+@pytest.mark.slow
 def test_phase_switching_and_offset_correction_each_cut_the_central_spike(economical):
     runs, scene, _ = economical
 
@@ -108,6 +110,7 @@ def test_an_old_or_foreign_calibration_gets_a_warning(tmp_path):
         sarad.load_visibilities(tmp_path / "run.h5", calibration=retuned)
 
 
+@pytest.mark.slow
 def test_the_flat_target_removes_the_coupling_between_the_horns(tmp_path):
     with SimulatedBench("ln2", coupling=True) as simulated, quick(simulated) as bench:
         flat = bench.calibrate(tmp_path / "cal.h5", ["flat"], plan=SHORT_PLAN)

@@ -53,6 +53,7 @@ def test_exact_data_give_the_gains_up_to_the_degeneracies(spec, blind):
     np.testing.assert_allclose(visible(found, 1j * slopes @ [1, 2, 3])[1], 0, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["smos", "hexagon:3", "t:6"])
 @pytest.mark.parametrize("seed", range(3))
 def test_wholly_unknown_phases_are_still_solved(spec, seed):
@@ -61,6 +62,7 @@ def test_wholly_unknown_phases_are_still_solved(spec, seed):
     assert found.scatter_after < 1e-6 * found.scatter_before
 
 
+@pytest.mark.slow
 def test_the_stated_uncertainty_is_the_real_one():
     data, misses = ideal("hexagon:3"), []
     for seed in range(30):
@@ -71,6 +73,7 @@ def test_the_stated_uncertainty_is_the_real_one():
     np.testing.assert_allclose(np.std(misses, axis=(0, 2)), 1, atol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_gains_injected_into_smos_are_recovered(data_dir, seed):
     data = read_visibilities(data_dir / "measured/smos.csv")
@@ -82,6 +85,7 @@ def test_gains_injected_into_smos_are_recovered(data_dir, seed):
     assert phase_deg.std() < np.sqrt(2 * np.mean(own.phase_sigma_deg**2)) < 5
 
 
+@pytest.mark.slow
 def test_they_are_recovered_exactly_if_sigma_grows_with_them(data_dir):
     data = read_visibilities(data_dir / "measured/smos.csv")
     injected = draw(69, 0)
@@ -109,6 +113,7 @@ def test_data_without_redundancy_are_refused():
         solve_gains(ideal("y:8"), tolerance=1)
 
 
+@pytest.mark.slow
 def test_the_command_makes_redundant_pairs_agree(cli, tmp_path):
     assert (
         cli("observe", "array", "hexagon:2", "--gain", 0.1, "--phase-deg", 9, "-o", tmp_path)[0]

@@ -64,6 +64,7 @@ def test_without_a_screen_it_exits_with_one_line(qtbot, tmp_path, variables, adv
     assert process.returncode == 1 and error.count("\n") == 1 and advice in error
 
 
+@pytest.mark.slow
 @linux_only
 def test_sigterm_closes_the_window_in_good_order(qtbot, tmp_path):
     process = launch(tmp_path, QT_QPA_PLATFORM="offscreen", TMPDIR=str(tmp_path))

@@ -23,6 +23,7 @@ def served(tmp_path):
         yield simulated
 
 
+@pytest.mark.slow
 def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
     client, scan, transport = operator.client, window.scan, window.scan.transport
@@ -114,6 +115,7 @@ def test_connect_calibrate_scan_pause_resume_abort_resume_review(served, operato
     np.testing.assert_array_equal(again.readings[-1].samples.volts, run.readings[-1].samples.volts)
 
 
+@pytest.mark.slow
 def test_a_device_fault_is_explained_and_the_scan_resumes(operator, tmp_path):
     window = operator.open_window()
     scan, client = window.scan, operator.client
@@ -139,6 +141,7 @@ def test_a_device_fault_is_explained_and_the_scan_resumes(operator, tmp_path):
     assert window.error.isHidden() and window.header.status.text() == "Ready"
 
 
+@pytest.mark.slow
 def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
     operator.do(window.bench.connection.connect_button)
@@ -172,6 +175,7 @@ def test_closing_asks_first_and_the_next_window_offers_the_run(served, operator,
     assert window.scan.resume_button.isEnabled()
 
 
+@pytest.mark.slow
 def test_the_bench_by_hand(served, operator, tmp_path):
     window = operator.open_window(tmp_path / "bench.toml")
     view, client = window.bench, operator.client
@@ -219,6 +223,7 @@ def test_the_bench_by_hand(served, operator, tmp_path):
     assert not switches.isEnabled() and not motion.home_button.isEnabled()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:a load may still be in place")
 def test_calibration_prompts_for_each_load_and_stop_ends_a_prompt(operator, tmp_path):
     window = operator.open_window()

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 PATIENCE_MS = 90_000
 
@@ -42,6 +43,7 @@ class Job:
         return eval, (f"lambda progress: {self.expression}",)
 
 
+@pytest.mark.slow
 def test_a_calculator_drops_stale_requests_and_outlives_its_process(qtbot):
     from gui.calculation_process.client import CalculationClient
 

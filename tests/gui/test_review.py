@@ -45,6 +45,7 @@ def point_at(plot, x, y):
     plot.scene().sigMouseMoved.emit(plot.plot.getViewBox().mapViewToScene(QtCore.QPointF(x, y)))
 
 
+@pytest.mark.slow
 def test_drop_compare_read_profile_and_export(operator, files, tmp_path):
     from pyqtgraph.Qt import QtCore, QtWidgets
 

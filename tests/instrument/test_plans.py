@@ -55,6 +55,7 @@ def test_a_tour_keeps_every_pose_even_a_repeated_one(baselines):
     assert Counter(shortest_tour(CONFIG.closest_pose, poses, CONFIG.structure)) == Counter(poses)
 
 
+@pytest.mark.slow
 def test_the_tour_is_near_the_bound_that_nearest_neighbours_set():
     poses = named_poses("economical", CONFIG)
     np.random.default_rng(0).shuffle(poses)

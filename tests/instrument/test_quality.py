@@ -10,6 +10,7 @@ def judge(check, volts):
     return check.judge(Samples(volts, np.zeros(volts.shape)), SwitchState())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [5, 50, 2500])
 def test_plain_noise_is_not_flagged(count):
     rng, check = np.random.default_rng(count), QualityCheck()

@@ -78,6 +78,7 @@ def lay_out(folder, base, journal):
     return Path(folder) / "run.h5"
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(steps, poses), max_size=4), texts)
 def test_a_run_reads_the_same_while_open_and_once_closed(drawn, text):
     readings = [reading(number, *pair) for number, pair in enumerate(drawn)]
@@ -101,6 +102,7 @@ def test_a_run_reads_the_same_while_open_and_once_closed(drawn, text):
         )
 
 
+@pytest.mark.slow
 @given(st.floats(0, 1), st.binary(max_size=40) | st.just(bytes(4096)))
 def test_a_torn_last_write_costs_only_itself_and_the_run_goes_on(killed, share, rubbish):
     base, journal, ends = killed

@@ -83,6 +83,7 @@ def test_fast_tim_equals_the_closed_form_everywhere(spec, jitter):
     np.testing.assert_allclose(fast.tb, exact.tb, rtol=0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_least_squares_beats_the_papers_methods_on_a_drifted_golay6():
     errors = np.zeros((5, 2))
     for seed in (21, 22):
@@ -185,6 +186,7 @@ def test_a_power_law_is_told_from_its_floor_and_from_the_noise():
     assert law.floor == pytest.approx(0.02, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tim", "nufft", "least-squares"])
 def test_a_benchs_known_background_is_kept(data_dir, method):
     found = reconstruct(read_visibilities(data_dir / "bench/ln2.csv"), method)

@@ -1,11 +1,14 @@
 import runpy
 from pathlib import Path
 
+import pytest
+
 import sarad
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_a_full_run_takes_ten_lines(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(EXAMPLES / "full_run.py"))

@@ -28,6 +28,7 @@ def peak(brightness):
     return brightness.xi.flat[index], brightness.eta.flat[index]
 
 
+@pytest.mark.slow
 def test_each_output_is_written_and_the_choice_is_told(cli, table, tmp_path):
     status, out, err = cli("image", table, "-o", tmp_path / "m.h5", "-o", tmp_path / "m.png")
     assert (status, err) == (0, "")

@@ -1,6 +1,9 @@
 import json
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_reference_experiment(cli, tmp_path):
     status, out, _ = cli("reproduce", "multi-snapshot", "--json", "-o", tmp_path)
     found = json.loads(out)

@@ -11,6 +11,7 @@ from sarad.imaging import image
 from simulators.arrays.layouts import layout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spec", "spacing"), [("y:7", 0.57), ("linear:12", 0.5)])
 def test_the_table_images_to_the_true_map(cli, tmp_path, spec, spacing):
     scene = tmp_path / "scene.csv"
@@ -28,6 +29,7 @@ def test_the_table_images_to_the_true_map(cli, tmp_path, spec, spacing):
     assert np.abs(found.tb - truth.tb)[field].max() < 5
 
 
+@pytest.mark.slow
 def test_the_elements_file_gives_the_formation_back(cli, tmp_path):
     mine = tmp_path / "mine.csv"
     mine.write_text("Satellite;x_m;y_m\nA;0;0\nA;0,2;0\nB;0;1\nB;0,1;1,2\n")

@@ -26,6 +26,7 @@ def flown(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_from_a_users_map_to_maps_and_a_picture(cli, flown, tmp_path):
     status, out, err = cli(
         "orbit", flown / "seen.h5", "-o", tmp_path / "m.h5", "--incidence-deg", 40
@@ -42,6 +43,7 @@ def test_from_a_users_map_to_maps_and_a_picture(cli, flown, tmp_path):
         assert again["incidence_deg"][()].tolist() == [7]
 
 
+@pytest.mark.slow
 def test_options_reach_the_solver(cli, flown, tmp_path):
     options = ["--basis", "smooth", "--terms", 3, "--penalty", "tikhonov", "--weight", 1e-4]
     options += ["--splines", 12, "--half-width-km", 310, "--pixel-km", 100, "--json"]
@@ -52,6 +54,7 @@ def test_options_reach_the_solver(cli, flown, tmp_path):
     assert read_orbit_map(tmp_path / "m.h5").parameters.shape == (3, 7, 60)
 
 
+@pytest.mark.slow
 def test_processes_and_a_cluster_give_the_same_maps(flown, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(plan, "_SMALL_FLOPS", 0)
@@ -132,6 +135,7 @@ def test_refusals_are_one_line_and_write_nothing(cli, flown, monkeypatch, argume
     assert not list(flown.glob("out.*"))
 
 
+@pytest.mark.slow
 def test_the_other_sign_convention_and_info(cli, flown, tmp_path):
     seen = read_observations(flown / "seen.h5")
     write_observations(replace(seen, visibilities=seen.visibilities.conj()), tmp_path / "o.h5")

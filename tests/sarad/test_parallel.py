@@ -67,6 +67,7 @@ def test_a_silent_scheduler_is_named(monkeypatch):
             parallel_map(abs, [1], scheduler=address)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_and_must_have_workers(monkeypatch):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

@@ -21,6 +21,7 @@ def test_a_report_is_plain_json_and_an_aligned_table():
     assert report.as_text().splitlines()[-2:] == ["Swath  1402    900  km", "Error   nan      -"]
 
 
+@pytest.mark.slow
 def test_hexagonal(cli, tmp_path):
     status, out, err = cli("reproduce", "hexagonal", "--json", "-o", tmp_path)
     assert (status, err) == (0, "")
@@ -34,6 +35,7 @@ def test_hexagonal(cli, tmp_path):
     assert [Path(plot).exists() for plot in report["plots"]] == [True, True]
 
 
+@pytest.mark.slow
 def test_golay6(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(golay6, "SEEDS", 1)
     status, out, err = cli("reproduce", "golay6", "--json", "-o", tmp_path)

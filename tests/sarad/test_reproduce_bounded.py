@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from sarad.reproductions import bounded
 
 
+@pytest.mark.slow
 def test_our_figures_stand_beside_the_papers(cli, tmp_path, monkeypatch):
     for name, fewer in (
         ("DRAWS", 1),

@@ -5,6 +5,7 @@ import pytest
 from simulators.scenes import NAMED_SCENES
 
 
+@pytest.mark.slow
 def test_the_demonstrator_is_reproduced_through_the_drivers(cli, tmp_path, monkeypatch):
     monkeypatch.delitem(NAMED_SCENES, "emi")  # The demo's test scans the letters.
     status, out, _ = cli("reproduce", "tud-1998", "--json", "-o", tmp_path)

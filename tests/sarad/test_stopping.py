@@ -50,6 +50,7 @@ def start_acquire(simulated, folder):
     )
 
 
+@pytest.mark.slow
 def test_a_resume_takes_only_the_missing_points_with_a_calibration_of_its_own(tmp_path):
     path = tmp_path / "run.h5"
     with SimulatedBench("ln2") as simulated:
@@ -67,6 +68,7 @@ def test_a_resume_takes_only_the_missing_points_with_a_calibration_of_its_own(tm
     assert abs(deviations(run, simulated.scene)).max() < 4.8
 
 
+@pytest.mark.slow
 def test_the_log_tells_a_kill_from_a_stop(tmp_path):
     path, copy = tmp_path / "run.h5", tmp_path / "killed.h5"
 
@@ -83,6 +85,7 @@ def test_the_log_tells_a_kill_from_a_stop(tmp_path):
         assert "was killed" in log_text(bench.acquire(copy, resume=True))
 
 
+@pytest.mark.slow
 def test_a_resume_is_refused_for_another_plan_setting_or_device(tmp_path):
     path = tmp_path / "run.h5"
     with SimulatedBench() as simulated:
@@ -105,6 +108,7 @@ def test_a_resume_is_refused_for_another_plan_setting_or_device(tmp_path):
     assert len(quick(restarted).acquire(path, resume=True).segments) == 2
 
 
+@pytest.mark.slow
 def test_a_paused_run_waits_can_be_read_and_keeps_others_out(tmp_path, cli):
     path, states = tmp_path / "run.h5", []
     with SimulatedBench("ln2") as simulated:
@@ -150,6 +154,7 @@ def test_any_exception_turns_the_noise_source_off_and_closes_the_file(tmp_path):
     assert "ZeroDivisionError" in log_text(read_run(tmp_path / "run.h5"))
 
 
+@pytest.mark.slow
 def test_an_abort_in_mid_move_holds_the_motion_and_keeps_the_position():
     with SimulatedBench(speed=8) as simulated, quick(simulated) as bench:
         bench.home()
@@ -171,6 +176,7 @@ def test_an_abort_in_mid_move_holds_the_motion_and_keeps_the_position():
         bench.move_to(target)
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_signal_stops_safely(name, tmp_path):
@@ -186,6 +192,7 @@ def test_a_signal_stops_safely(name, tmp_path):
     assert [file.name for file in tmp_path.glob("*run*")] == ["run.h5"]
 
 
+@pytest.mark.slow
 @posix
 def test_a_second_ctrl_c_does_not_wait_for_a_silent_device(tmp_path):
     with SimulatedBench(speed=1) as simulated:
@@ -202,6 +209,7 @@ def test_a_second_ctrl_c_does_not_wait_for_a_silent_device(tmp_path):
     assert not read_run(tmp_path / "run.h5").complete
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path):
     import resource
@@ -230,6 +238,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path):
     assert abs(deviations(run, simulated.scene)).max() < 4.8
 
 
+@pytest.mark.slow
 @posix
 def test_a_short_soak_of_kills_and_resumes():
     script = Path(__file__).parents[2] / "benchmarks/soak.py"

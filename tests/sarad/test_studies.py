@@ -11,6 +11,7 @@ from sarad.studies import Study, parse_values, run_study, study_subject
 SMALL = ("y:3", "--scene", "ocean", "--vary", "noise-k=0.5,1", "--seeds", 2)
 
 
+@pytest.mark.slow
 def test_noise_spreads_into_the_map_as_theory_says():
     subject = study_subject("linear:0,1,4,6", scene="ocean", beamwidth_deg=1e6)
     settings = {"methods": ["nufft"], "radii_deg": [3], "window": "none", "workers": 1}
@@ -21,6 +22,7 @@ def test_noise_spreads_into_the_map_as_theory_says():
     assert np.sqrt(np.mean(study.change_k**2)) == pytest.approx(expected, rel=0.25)
 
 
+@pytest.mark.slow
 def test_one_process_two_and_a_cluster_write_the_same_table(cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     arguments = ("study", *SMALL, "--method", "hexfft,tim", "-o")
@@ -115,6 +117,7 @@ def test_a_bad_study_is_refused_in_one_line(cli, tmp_path, monkeypatch, argument
     assert cause in err
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_change_finds_the_noise_that_causes_it(cli, tmp_path):
     arguments = ("study", *SMALL, "--radii-deg", 20, "--workers", 1, "-o", tmp_path / "s.csv")
     assert "sweeps one error" in cli(*arguments, "--vary", "gain=0,1")[2]

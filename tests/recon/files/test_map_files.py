@@ -80,6 +80,7 @@ def test_hdf5_layout_and_a_newer_version(folder):
         read_map(path)
 
 
+@pytest.mark.slow
 def test_netcdf_opens_in_xarray(folder):
     xarray = pytest.importorskip("xarray")
     write_map(BrightnessMap(TB, XI, ETA), folder / "square.nc")

@@ -12,6 +12,7 @@ from simulators.scenes import NAMED_SCENES, Scene
 X_M, Y_M = np.meshgrid(np.linspace(-0.45, 0.45, 900), np.linspace(0.45, -0.45, 900))
 
 
+@pytest.mark.slow
 def test_the_letters_are_much_sharper_than_in_the_final_map(data_dir, error_k):
     vis, scene = read_visibilities(data_dir / "bench/emi.csv"), NAMED_SCENES["emi"]
     seen = []
@@ -24,6 +25,7 @@ def test_the_letters_are_much_sharper_than_in_the_final_map(data_dir, error_k):
     assert seen == sorted(seen) and seen[-1] == 1
 
 
+@pytest.mark.slow
 def test_a_disc_and_a_turned_square_with_calibration_errors(observe, error_k):
     rows_k = np.full(X_M.shape, 295.0)
     rows_k[np.hypot(X_M + 0.15, Y_M - 0.05) < 0.11] = 77
@@ -51,6 +53,7 @@ def test_an_empty_scene_stays_flat(observe):
     assert np.nanmax(np.abs(found.tb - 290)) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::recon.errors.DataWarning")
 def test_the_support_widens_for_a_target_outside_the_field(observe, error_k):
     scene = Scene.from_rectangles([(0, 0, 0.2, 0.2, 77), (0.55, 0.1, 0.12, 0.4, 10)], 300)

@@ -37,6 +37,7 @@ def sea_error_k(line, method, scene, draws=3, **options):
     return np.sqrt(np.mean(np.square(errors)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", SEA_SCENES)
 def test_the_methods_rank_as_in_the_reference_experiment(line, scene):
     limited = sea_error_k(line, "band-limited", scene, 5)
@@ -132,6 +133,7 @@ def test_differences_adjoint(shape):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["band-limited", "tikhonov", "tsvd", "smooth"])
 def test_tb_sigma_is_the_scatter_over_200_draws(line, method):
     # The shorter baselines alone keep this quick; the weight is chosen each time.
@@ -148,6 +150,7 @@ def test_tb_sigma_is_the_scatter_over_200_draws(line, method):
     assert maps[0].parameters["tb_sigma_covers"] == "noise"
 
 
+@pytest.mark.slow
 def test_tb_sigma_of_a_bench_map_is_its_scatter_too(observe):
     vis, random = observe(NAMED_SCENES["plate"], rings=4, noise_k=0.0), np.random.default_rng(0)
     noises = 0.065 * random.standard_normal((200, len(vis), 2)) @ [1, 1j]
@@ -221,6 +224,7 @@ def test_every_solver_images_a_bench(observe, error_k, method):
     assert found.parameters["chi_square"] < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "within"),
     [("band-limited", 1.5), ("tikhonov", 1.5), ("tsvd", 1.5), ("smooth", 0.3), ("tv", 3.0)],
@@ -240,6 +244,7 @@ def test_smooth_keeps_the_signal_when_modes_far_outnumber_samples(data_dir):
     assert found.parameters["effective_parameters"] > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tikhonov", "smooth", "tv"])
 def test_a_fitted_offset_leaves_no_spike(observe, method):
     vis = observe(NAMED_SCENES["ln2"])

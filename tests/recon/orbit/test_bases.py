@@ -35,6 +35,7 @@ def test_smooth_basis_is_the_chain_graphs_eigenvectors():
     assert np.abs(functions @ vectors.T) == pytest.approx(np.eye(4), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_components_are_recovered_through_gaps_and_leave_only_noise():
     curves, functions = planted(np.random.default_rng(1).standard_normal((300, len(ANGLES))))
     fit = fit_bases(curves, 2)
@@ -100,6 +101,7 @@ def test_bad_tables_are_named(tmp_path, text, cause):
         read_curves(tmp_path / "looks.csv")
 
 
+@pytest.mark.slow
 def test_measured_smos_curves(data_dir):
     path = data_dir / "measured/smos-angular.csv"
     h, v = fit_bases(read_curves(path, "H"), 2), principal_components(read_curves(path, "V"), 2)

@@ -82,6 +82,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_equals_one_dense_solve_of_all_snapshots(case):
     data, penalty = CASES[case]
@@ -155,6 +156,7 @@ def orbit_data():
     return flown(Orbit())
 
 
+@pytest.mark.slow
 def test_recovers_the_scene_and_the_noise_from_the_independent_simulation(orbit_data):
     error, found = error_k(orbit_data)
     truth = resample(waves(orbit_data.orbit), found.x_km, found.y_km)
@@ -174,6 +176,7 @@ def test_tikhonov_finds_its_own_weight(orbit_data):
     assert error_k(orbit_data, penalty="tikhonov")[0] < 1.5
 
 
+@pytest.mark.slow
 def test_each_elements_pattern_and_the_tilt_are_used():
     data = flown(Orbit(600, tilt_deg=25), unequal_patterns(COSINE, 10, 0.1, seed=1), 720)
     error, _ = error_k(data)
@@ -181,20 +184,24 @@ def test_each_elements_pattern_and_the_tilt_are_used():
     assert error_k(replace(data, patterns=COSINE))[0] > 5 * error
 
 
+@pytest.mark.slow
 def test_a_segment_with_lost_snapshots(orbit_data):
     assert error_k(drop_snapshots(orbit_data.segment(0, 150), 0.2, seed=0))[0] < 0.7
 
 
+@pytest.mark.slow
 def test_losing_most_snapshots_does_not_pass_for_noise(orbit_data):
     _, found = error_k(drop_snapshots(orbit_data, 0.7, seed=0))
     assert found.settings["residual_k"] == pytest.approx(orbit_data.sigma_k[0], rel=0.2)
 
 
+@pytest.mark.slow
 def test_sparse_snapshots_warn_but_still_give_a_smooth_scene():
     with pytest.warns(DataWarning, match="calls for 83 km or less"):
         assert error_k(flown(Orbit(), snapshots=160))[0] < 1
 
 
+@pytest.mark.slow
 def test_a_uniform_scene_with_no_noise_comes_back():
     scene = waves(Orbit())
     scene = replace(scene, parameters=scene.parameters * 0 + [[[12]], [[-3]]])

@@ -18,6 +18,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("written") / "table.csv"
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(note=AWKWARD, names=st.lists(AWKWARD, min_size=1, max_size=4), name_first=st.booleans())
 @example(note="a,=1+1\n@b", names=["=cmd()", "x;+1", "a\n-2"], name_first=True)
