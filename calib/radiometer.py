@@ -13,6 +13,11 @@ from calib.monitor import Monitor
 from calib.procedures import PROCEDURES, calibration_plan, scan_plan
 from calib.results import Calibration
 from calib.stored import attached_calibration, changed_devices, load_calibration, warn_if_unsuitable
+from calib.survey.apply import check_bench
+from calib.survey.file import Calibrations, attached_survey, split_calibrations
+from calib.survey.procedure import survey_plan
+from calib.survey.readings import BeaconWatch, fit_run, with_changing_scene
+from calib.survey.result import Survey, SurveyError
 from calib.user_files import plan_poses, with_pattern
 from instrument.beacon import LEFT_BEHIND
 from instrument.bench import Bench
@@ -63,7 +68,7 @@ class DryRun:
 
 
 class Radiometer(Bench):
-    """``with`` keeps it connected. Outside one, ``calibrate`` and ``acquire`` connect it."""
+    """``with`` keeps it connected. Outside one, each procedure connects it."""
 
     def __init__(
         self,
@@ -82,13 +87,13 @@ class Radiometer(Bench):
         self,
         plan: PlanSource = None,
         *,
-        calibration: CalibrationSource = None,
+        calibration: Calibrations = None,
         resume: str | Path | None = None,
     ) -> DryRun:
         """Check every position of a scan, or of the run to ``resume``, and estimate its time."""
         if resume is not None:
             return self._rest_of(self._resumable_scan(resume, plan, calibration))
-        stored = load_calibration(calibration) if calibration else None
+        stored, _ = self._stored(calibration)
         whole = scan_plan(*plan_poses(plan, self.config), self, stored)
         check_plan(whole, self)
         return DryRun(whole, len(whole.points), estimate_s(whole, self))
@@ -98,14 +103,15 @@ class Radiometer(Bench):
         output: str | Path,
         plan: PlanSource = None,
         *,
-        calibration: CalibrationSource = None,
+        calibration: Calibrations = None,
         notes: str = "",
         resume: bool = False,
         listener: Listener | None = None,
     ) -> Run:
         """Scan into a new run file, or with ``resume`` take the points that one still lacks.
 
-        With a stored ``calibration``, the scan needs neither the cold load nor a phase sweep.
+        ``calibration`` is a receiver calibration, a survey, or a list with one of each; the run
+        keeps them. With the first, the scan needs neither the cold load nor a phase sweep.
         """
         with self._working(listener) as stack:
             writer = stack.enter_context(RunWriter(output))
@@ -113,14 +119,10 @@ class Radiometer(Bench):
                 run = self._reopen(stack, writer, self._resumable_scan(output, plan, calibration))
             else:
                 writer.require_new(", or resume an unfinished scan with --resume")
-                stored = load_calibration(calibration) if calibration else None
-                attachments = {"calibration": stored.model_dump_json()} if stored else {}
+                stored, survey = self._stored(calibration)
                 whole = self.dry_run(plan, calibration=stored).plan
-                self._stay_connected(stack, whole)
-                run = new_run("scan", self.config, whole, notes, attachments)
-                if stored:
-                    warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
-                writer.create(run)
+                run = new_run("scan", self.config, whole, notes, _attachments(stored, survey))
+                self._begin(stack, writer, run, stored)
             if not run.complete:
                 self._carry_out(writer, run, Monitor(run, attached_calibration(run)))
         return read_run(output)
@@ -186,12 +188,9 @@ class Radiometer(Bench):
                     procedures, base=stored, loads=loads, duration_s=duration_s, plan=plan
                 ).plan
                 writer.require_new(", or resume an unfinished calibration with --resume")
-                self._stay_connected(stack, whole)
                 attachments = {"base": stored.model_dump_json()} if stored else {}
                 run = new_run("calibration", self.config, whole, notes, attachments)
-                if stored:
-                    warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
-                writer.create(run)
+                self._begin(stack, writer, run, stored)
             if (calibration := attached_calibration(run)) is None:
                 # What this run measures afresh must not be judged by what it replaces.
                 self._carry_out(writer, run, Monitor(run, _not_remeasured(stored, run.plan)))
@@ -200,6 +199,82 @@ class Radiometer(Bench):
         if report is not None:
             save_report(calibration, report)
         return calibration
+
+    def survey_dry_run(
+        self, *, calibration: CalibrationSource = None, resume: str | Path | None = None
+    ) -> DryRun:
+        """Check and time what ``survey`` would do with the same arguments."""
+        if resume is not None:
+            return self._rest_of(self._resumable_survey(resume, calibration))
+        whole = survey_plan(self, load_calibration(calibration) if calibration else None)
+        check_plan(whole, self)
+        return DryRun(whole, len(whole.points), estimate_s(whole, self))
+
+    def survey(
+        self,
+        output: str | Path,
+        *,
+        calibration: CalibrationSource = None,
+        report: str | Path | None = None,
+        notes: str = "",
+        resume: bool = False,
+        listener: Listener | None = None,
+    ) -> Survey:
+        """Measure the rail as built, with a beacon, into a new file of raw readings and results.
+
+        The receivers are calibrated on the way, as in a scan, unless ``calibration`` is given.
+        ``report`` names a .pdf, .png or .svg to write. With ``resume``, a stopped survey goes on.
+        """
+        from calib.report import check_report_path
+        from calib.survey.report import save_survey_report
+
+        if report is not None:
+            check_report_path(report)
+        with self._working(listener) as stack:
+            writer = stack.enter_context(RunWriter(output))
+            if resume:
+                run = self._reopen(stack, writer, self._resumable_survey(output, calibration))
+            else:
+                writer.require_new(", or resume an unfinished survey with --resume")
+                stored = load_calibration(calibration) if calibration else None
+                whole = self.survey_dry_run(calibration=stored).plan
+                run = new_run("survey", self.config, whole, notes, _attachments(stored, None))
+                self._begin(stack, writer, run, stored)
+            if run.missing_points or run.unverified_points:
+                monitor = Monitor(with_changing_scene(run), attached_calibration(run))
+                with self.listening(BeaconWatch(writer, run)):
+                    self._carry_out(writer, run, monitor)
+            if (survey := attached_survey(run)) is None:
+                try:
+                    survey = fit_run(writer.read())
+                except SurveyError as error:
+                    error.add_note(f"the raw readings are in {writer.name}")
+                    raise
+                writer.append(Attachment("survey", survey.model_dump_json()))
+            with suppress(AbortedError):
+                self.beacon.clear()
+        if report is not None:
+            save_survey_report(survey, report)
+        return survey
+
+    def _stored(self, given: Calibrations) -> tuple[Calibration | None, Survey | None]:
+        receiver, survey = split_calibrations(given)
+        if survey:
+            check_bench(survey, self.config)
+            doubts = [f"in the survey, {doubt}" for doubt in survey.doubts]
+            if survey.simulated and not self.config.simulated:
+                doubts.append("the survey is of a simulated bench, and this one is real")
+            for doubt in doubts:
+                warnings.warn(doubt, BenchWarning, stacklevel=3)
+        return load_calibration(receiver) if receiver else None, survey
+
+    def _begin(
+        self, stack: ExitStack, writer: RunWriter, run: Run, stored: Calibration | None
+    ) -> None:
+        self._stay_connected(stack, run.plan)
+        if stored:
+            warn_if_unsuitable(stored, self.config, self.identities, run.created_utc)
+        writer.create(run)
 
     @contextmanager
     def _working(self, listener: Listener | None) -> Iterator[ExitStack]:
@@ -263,12 +338,15 @@ class Radiometer(Bench):
         check_plan(run.plan, self)
         return run
 
-    def _resumable_scan(
-        self, path: str | Path, plan: PlanSource, calibration: CalibrationSource
-    ) -> Run:
+    def _resumable_scan(self, path: str | Path, plan: PlanSource, calibration: Calibrations) -> Run:
         run = self._resumable(path, "scan", plan)
-        if calibration and load_calibration(calibration) != attached_calibration(run):
-            _refuse_resume(path, ["it was not started with that calibration"])
+        _refuse_resume(path, _not_started_with(run, calibration))
+        return run
+
+    def _resumable_survey(self, path: str | Path, calibration: CalibrationSource) -> Run:
+        run = self._resumable(path, "survey")
+        changes = self.config.differences(run.config, ("beacon.",))
+        _refuse_resume(path, [*changes, *_not_started_with(run, calibration)])
         return run
 
     def _resumable_calibration(
@@ -300,6 +378,20 @@ class Radiometer(Bench):
             objections += filter(None, [plan_departure(run, plan_poses(plan, self.config)[1])])
         _refuse_resume(path, objections)
         return run, given
+
+
+def _attachments(calibration: Calibration | None, survey: Survey | None) -> dict[str, str]:
+    parts = {"calibration": calibration, "survey": survey}
+    return {name: part.model_dump_json() for name, part in parts.items() if part}
+
+
+def _not_started_with(run: Run, given: Calibrations) -> list[str]:
+    receiver, survey = split_calibrations(given)
+    if receiver and load_calibration(receiver) != attached_calibration(run):
+        return ["it was not started with that calibration"]
+    if survey and survey != attached_survey(run):
+        return ["it was not started with that survey; sarad image --calibration can apply it"]
+    return []
 
 
 def _refuse_resume(path: str | Path, objections: Sequence[str]) -> None:

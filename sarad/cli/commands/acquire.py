@@ -29,8 +29,12 @@ def acquire(
         bool, typer.Option("--dry-run", help="Check and time the plan; touch no device.")
     ] = False,
     calibration: Annotated[
-        Path | None,
-        typer.Option(metavar="CAL.h5", help="Use this in place of the cold load and the sweep."),
+        list[Path] | None,
+        options.option(
+            "FILE.h5",
+            "A survey, which corrects every map of the run; or a receiver calibration, in place "
+            "of the cold load and the sweep. Repeat it for one of each.",
+        ),
     ] = None,
     notes: options.Notes = "",
 ) -> None:
