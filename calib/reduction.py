@@ -5,13 +5,16 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from calib.drift import SegmentCalibration, of_purpose
 from calib.results import Calibration, FlatTarget
 from calib.stored import attached_calibration
+from calib.survey.apply import apply_survey
+from calib.survey.file import attached_survey
+from calib.survey.result import Survey
 from calib.total_power import ambient_k
 from instrument.config import BenchConfig
 from instrument.errors import BenchWarning, CalibrationError
@@ -38,11 +41,13 @@ def reduce_run(
     subtract_flat: bool = False,
     correct_offsets: bool = True,
     source: str = "",
+    survey: Survey | Literal[False] | None = None,
 ) -> Visibilities:
     """One sample for each point measured so far; one that has no good reading is flagged.
 
     ``calibration`` replaces the receiver temperatures and the I/Q ellipse that the run measured
     or was given. Gain drift, LO phase and offsets always come from the run's own checkpoints.
+    ``survey`` replaces the one that a scan was given, and False leaves that out.
     """
     attached = attached_calibration(run)
     if calibration and attached:
@@ -75,11 +80,18 @@ def reduce_run(
     }
     rows = [row for _, row in sorted((bad | points).items())]
     visibilities = _visibilities(rows, run, source)
-    return (
-        _without_flat(visibilities, calibration.flat if calibration else None)
-        if subtract_flat
-        else visibilities
-    )
+    if subtract_flat:
+        visibilities = _without_flat(visibilities, calibration.flat if calibration else None)
+    return with_survey(visibilities, run, survey, subtract_flat)
+
+
+def with_survey(
+    vis: Visibilities, run: Run, survey: Survey | Literal[False] | None, flat_subtracted: bool
+) -> Visibilities:
+    """A run's visibilities under the given survey, or else under the scan's own."""
+    if survey is None and run.kind == "scan":
+        survey = attached_survey(run)
+    return apply_survey(vis, survey, flat_subtracted=flat_subtracted) if survey else vis
 
 
 def calibrated_segments(

@@ -25,17 +25,20 @@ _HOMES = {
     "Radiometer": "calib.radiometer",
     "Run": "instrument.run.record",
     "SimulatedBench": "simulators.bench.simulated",
+    "Survey": "calib.survey.result",
     "Visibilities": "recon.visibilities",
     "describe": "sarad.info",
     "export": "sarad.exporting",
     "image": "sarad.imaging",
     "load_calibration": "calib.stored",
+    "load_survey": "calib.survey.file",
     "load_visibilities": "sarad.imaging",
     "read_config": "instrument.config_file",
     "read_map": "recon.files",
     "read_run": "instrument.run.reader",
     "replay": "sarad.replaying",
     "save_map": "sarad.imaging",
+    "survey": "sarad.surveying",
 }
 __all__ = [
     "BenchConfig",
@@ -46,23 +49,28 @@ __all__ = [
     "Radiometer",
     "Run",
     "SimulatedBench",
+    "Survey",
     "Visibilities",
     "describe",
     "export",
     "image",
     "load_calibration",
+    "load_survey",
     "load_visibilities",
     "read_config",
     "read_map",
     "read_run",
     "replay",
     "save_map",
+    "survey",
 ]
 
 if TYPE_CHECKING:
     from calib.radiometer import Radiometer
     from calib.results import Calibration
     from calib.stored import load_calibration
+    from calib.survey.file import load_survey
+    from calib.survey.result import Survey
     from instrument.config import BenchConfig
     from instrument.config_file import read_config
     from instrument.errors import BenchError
@@ -76,6 +84,7 @@ if TYPE_CHECKING:
     from sarad.imaging import image, load_visibilities, save_map
     from sarad.info import describe
     from sarad.replaying import replay
+    from sarad.surveying import survey
     from simulators.bench.simulated import SimulatedBench
 else:
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calib.survey.file import Calibrations
 from instrument.geometry import Pose
 from instrument.run.reader import read_run
 from instrument.run.record import Run
@@ -19,9 +20,10 @@ def export(
     source: str | Path,
     output: str | Path,
     *,
-    calibration: str | Path | None = None,
+    calibration: Calibrations = None,
     subtract_flat: bool = False,
     raw: bool = False,
+    use_survey: bool = True,
 ) -> None:
     """Write a run's visibilities, or with ``raw`` its readings; or convert a table or a map."""
     check_outputs([output], inputs=[source])
@@ -33,7 +35,7 @@ def export(
         save_map(read_map(source), output)
     else:
         visibilities = load_visibilities(
-            source, calibration=calibration, subtract_flat=subtract_flat
+            source, calibration=calibration, subtract_flat=subtract_flat, use_survey=use_survey
         )
         write_visibilities(visibilities, output)
 

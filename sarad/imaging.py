@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from calib.survey.apply import apply_survey
+from calib.survey.file import Calibrations, is_survey_file, split_calibrations
 from instrument.run.reader import is_run_file
 from recon.element_patterns import read_element_patterns
 from recon.errors import DataError
@@ -37,28 +39,46 @@ def load_visibilities(
     source: str | Path | Visibilities,
     *,
     matrix: MatrixOptions | None = None,
-    calibration: str | Path | None = None,
+    calibration: Calibrations = None,
     subtract_flat: bool = False,
     element_patterns: Mapping[int, ElementPattern] | str | Path | None = None,
+    use_survey: bool = True,
     **overrides: Any,
 ) -> Visibilities:
     """Calibrated visibilities from a run file, a table, or a .mat or .npz file.
 
     Other keywords override the table's keys (``beamwidth_deg=48``), or give ``pattern``.
-    ``calibration`` and ``subtract_flat`` apply to run files, and ``matrix`` to the other files.
+    ``calibration`` is a survey, a receiver calibration, or a list of one of each. The receiver's
+    and ``subtract_flat`` apply to run files, and ``matrix`` to the other files. A survey that a run
+    holds is used, unless another is given or ``use_survey`` is false.
     """
     is_run = not isinstance(source, Visibilities) and is_run_file(source)
-    if not is_run and (calibration is not None or subtract_flat):
-        raise DataError("a calibration or a flat target applies only to a run file")
+    receiver, survey = split_calibrations(calibration)
+    if survey and not use_survey:
+        raise DataError("a survey was both given and turned off")
+    if not is_run and (receiver is not None or subtract_flat):
+        other = f", and {receiver} is not a survey" * isinstance(receiver, str | Path)
+        raise DataError(f"a calibration or a flat target applies only to a run file{other}")
     if (is_run or isinstance(source, Visibilities)) and matrix not in (None, MatrixOptions()):
         raise DataError("the matrix and sign options apply only to a table, .mat or .npz file")
     if isinstance(source, Visibilities):
         vis = apply_overrides(source, overrides)
     elif is_run:
-        vis = run_visibilities(source, calibration=calibration, subtract_flat=subtract_flat)
-        vis = apply_overrides(vis, overrides)
+        vis = run_visibilities(
+            source,
+            calibration=receiver,
+            subtract_flat=subtract_flat,
+            survey=survey if use_survey else False,
+            overrides=overrides,
+        )
+    elif is_survey_file(source):
+        raise DataError(f"{source} is a survey: give it as the calibration of a scan")
     else:
         vis = read_visibilities(source, overrides, matrix)
+    if vis.as_built and not use_survey:
+        raise DataError(f"{vis.source} has a survey in it, which only its run can do without")
+    if survey and not is_run:
+        vis = apply_survey(vis, survey)
     if isinstance(element_patterns, str | Path):
         element_patterns = read_element_patterns(element_patterns)
     return vis if element_patterns is None else replace(vis, element_patterns=element_patterns)

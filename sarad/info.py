@@ -11,18 +11,24 @@ import numpy as np
 
 from calib.results import Check
 from calib.stored import attached_calibration
+from calib.survey.file import attached_survey, is_survey_file, load_survey
+from calib.survey.report import adjustments, findings
+from calib.survey.result import Survey
 from instrument.run.reader import is_being_written, is_run_file, read_run
 from recon.errors import DataError
 from recon.files import is_map_file, read_map, read_visibilities
 from recon.orbit.files import is_observations, is_orbit_map, read_observations, read_orbit_map
 
 _RECENT_WARNINGS = 5
+_SURVEY_PARTS = ("results", "findings", "adjustments", "doubts")
 
 
 def describe(path: str | Path) -> dict[str, Any]:
-    """A summary of a run, a calibration, a map, a visibility table or an orbit, ready for JSON."""
+    """A summary of a run, a calibration, a survey, a map, a table or an orbit, ready for JSON."""
     if is_run_file(path):
         return _describe_run(Path(path))
+    if is_survey_file(path):
+        return {"kind": "survey", **_describe_survey(load_survey(path))}
     if is_orbit_map(path):
         found = read_orbit_map(path)
         return {"kind": "orbit map", "shape": list(found.parameters.shape), **found.settings}
@@ -44,10 +50,13 @@ def description_text(description: Mapping[str, Any], whole_log: bool = False) ->
     lines = [
         f"{key.replace('_', ' ')}: {_plain(value)}"
         for key, value in description.items()
-        if key not in ("log", "calibration") and value not in (None, "", {}, [])
+        if key not in ("log", "calibration", *_SURVEY_PARTS) and value not in (None, "", {}, [])
     ]
     if "calibration" in description:
         lines.append(checks_text(Check(**check) for check in description["calibration"]["checks"]))
+    lines += [f"{name:33}{value}" for name, value in description.get("findings", {}).items()]
+    lines += [f"- {line}" for line in description.get("adjustments", ())]
+    lines += [f"doubt: {_plain(line)}" for line in description.get("doubts", ())]
     log = [entry for entry in description.get("log", ()) if whole_log or entry["level"] != "info"]
     if not whole_log and len(log) > _RECENT_WARNINGS:
         lines.append(f"the last {_RECENT_WARNINGS} of {len(log)} warnings (--log shows all):")
@@ -91,7 +100,23 @@ def _describe_run(path: Path) -> dict[str, Any]:
     if run.kind == "calibration" and (found := attached_calibration(run)):
         results = json.loads(found.model_dump_json(exclude={"config", "identities", "flat"}))
         description |= {"passed": found.passed, "calibration": results}
+    if survey := attached_survey(run):
+        description |= _describe_survey(survey) if run.kind == "survey" else {"survey": survey.name}
     return description
+
+
+def _describe_survey(survey: Survey) -> dict[str, Any]:
+    phases = {"__all__": {"lengths", "before_deg", "after_deg"}}
+    return {
+        "survey": survey.name,
+        "simulated": survey.simulated,
+        "frequency_hz": survey.drawing.frequency_hz,
+        "height_m": survey.drawing.height_m,
+        "results": json.loads(survey.model_dump_json(exclude={"places": phases})),
+        "findings": dict(findings(survey)),
+        "adjustments": adjustments(survey),
+        "doubts": list(survey.doubts),
+    }
 
 
 def _describe_map(path: Path) -> dict[str, Any]:
@@ -132,6 +157,7 @@ def _describe_table(path: Path) -> dict[str, Any]:
         **{key: getattr(vis, key) for key in keys},
         "source": vis.source,
         "simulated": vis.simulated,
+        **({"survey": vis.as_built.survey} if vis.as_built else {}),
         "notes": dict(vis.notes),
     }
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from calib.survey.file import is_survey_file
 from instrument.errors import RunFileError
 from instrument.run.reader import is_run_file
 from recon.errors import DataError
@@ -11,7 +12,7 @@ from recon.errors import DataError
 def check_outputs(
     outputs: Sequence[str | Path], suffixes: Sequence[str] = (), inputs: Iterable[object] = ()
 ) -> None:
-    """No output may be a run, a folder, an input or another output.
+    """No output may be a run, a survey, a folder, an input or another output.
 
     ``inputs`` may be all of a command's settings: only those that name a file count.
     """
@@ -20,6 +21,8 @@ def check_outputs(
     for index, path in enumerate(paths):
         if any(map(is_run_file, {str(path), str(path).removesuffix(".journal")})):
             raise RunFileError(f"{path} is a recorded run, which is never overwritten")
+        if is_survey_file(path):
+            raise DataError(f"{path} is a survey, which is never overwritten")
         if path.is_dir():
             raise DataError(f"{path} is a folder; name a file to write")
         if suffixes and path.suffix.lower() not in suffixes:

@@ -11,11 +11,14 @@ from calib.results import Estimate
 from calib.survey.model import BENCH_PRIORS
 from calib.survey.result import Survey
 from recon.atomic import replacing
+from recon.files import output_suffix
 from recon.visibilities import SPEED_OF_LIGHT_M_S
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+REPORT_SUFFIXES = (".pdf", ".png", ".svg")
 
 _SIGNIFICANT = 3.0
 """Advice needs a departure from the drawing of this many standard deviations."""
@@ -181,9 +184,7 @@ def survey_figure(survey: Survey) -> "Figure":
 
 def save_survey_report(survey: Survey, path: str | Path) -> None:
     """Write the page as .pdf, .png or .svg."""
-    from calib.report import check_report_path
-
-    check_report_path(path)
+    output_suffix(path, REPORT_SUFFIXES, "a report")
     with replacing(path) as scratch:
         survey_figure(survey).savefig(scratch, dpi=130)
 

@@ -2,6 +2,7 @@
 
 from recon.tables._grid import Grid, read_grid
 from recon.tables._names import closest_name, suggestion
+from recon.tables._numbers import parse_real
 from recon.tables._table import Table, read_table
 from recon.tables._writer import write_table
 
@@ -9,6 +10,7 @@ __all__ = [
     "Grid",
     "Table",
     "closest_name",
+    "parse_real",
     "read_grid",
     "read_table",
     "suggestion",

@@ -65,8 +65,10 @@ ElementPatterns = Annotated[
     Path | None, option("FILE", "A pattern for each element.", under=INSTRUMENT)
 ]
 Calibration = Annotated[
-    Path | None, option("CAL.h5", "Run files: use this calibration.", under=READING)
+    list[Path] | None,
+    option("FILE", "A survey, or a run's receiver calibration; repeat for both.", under=READING),
 ]
+NoSurvey = Annotated[bool, switch("--no-survey", "Run files: leave out the run's survey.", READING)]
 SubtractFlat = Annotated[
     bool, switch("--subtract-flat", "Run files: subtract the flat target.", READING)
 ]

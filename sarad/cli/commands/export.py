@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sarad.cli import options
+
 
 def register(app: typer.Typer) -> None:
     app.command()(export)
@@ -20,12 +22,9 @@ def export(
             "--output", "-o", metavar="FILE", help=".csv, .npz or .mat; for a map, .nc too."
         ),
     ],
-    calibration: Annotated[
-        Path | None, typer.Option(metavar="CAL.h5", help="Run files: use this calibration.")
-    ] = None,
-    subtract_flat: Annotated[
-        bool, typer.Option("--subtract-flat", help="Run files: subtract the flat target.")
-    ] = False,
+    calibration: options.Calibration = None,
+    no_survey: options.NoSurvey = False,
+    subtract_flat: options.SubtractFlat = False,
     raw: Annotated[
         bool, typer.Option("--raw", help="Run files: every reading's mean volts, as .csv.")
     ] = False,
@@ -33,5 +32,12 @@ def export(
     """Write a run's calibrated visibilities as a table, or convert a table or a map."""
     from sarad import exporting
 
-    exporting.export(source, output, calibration=calibration, subtract_flat=subtract_flat, raw=raw)
+    exporting.export(
+        source,
+        output,
+        calibration=calibration,
+        subtract_flat=subtract_flat,
+        raw=raw,
+        use_survey=not no_survey,
+    )
     print("Wrote", output)

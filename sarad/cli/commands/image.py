@@ -82,6 +82,7 @@ def image(
     sky_k: Annotated[float | None, _earth("K", "The sky's temperature.  [default: 3]")] = None,
     earth_k: Annotated[float | None, _earth("K", "The Earth's mean, if not from the data.")] = None,
     calibration: options.Calibration = None,
+    no_survey: options.NoSurvey = False,
     subtract_flat: options.SubtractFlat = False,
     geometry: Annotated[str | None, _key("far|focused", "Far field, or a focused bench.")] = None,
     unit: Annotated[str | None, _key("K|arbitrary", "Unit of the visibilities.")] = None,
@@ -134,6 +135,7 @@ def image(
                 matrix_name, positions_name, positions_in_metres, flip_sign, drop_diagonal
             ),
             calibration=calibration,
+            use_survey=not no_survey,
             subtract_flat=subtract_flat,
             element_patterns=element_patterns,
             **{field.name: flags[field.name] for field in fields(ImagingOptions)},
