@@ -45,13 +45,16 @@ class ScpiLink:
     def open(self) -> str:
         """Connect, clear what an earlier program left, and give the identity."""
         self.close()
-        self._wire.open()
+        self._wire.greeting = True
         try:
+            self._wire.open()
             self._identify()
             self.send("*CLS")
         except DeviceError:
             self._refuse_a_talker()
             raise
+        finally:
+            self._wire.greeting = False
         if (pace := self.pace()).level == "warning":
             self._context.log("warning", f"the {self._name}: {pace.message}")
         return self.identity

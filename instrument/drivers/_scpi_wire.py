@@ -59,6 +59,8 @@ class ScpiWire:
         """Whether only silence ends a reply."""
         self.ended_by_silence = False
         """Whether that is how the last line ended."""
+        self.greeting = False
+        """While set, nothing sent is for making the bench safe, so any Stop is heeded."""
         self._options = options
         self._control = control
         ending = _ENDINGS.get(options.terminator, "")[-1:]
@@ -127,7 +129,7 @@ class ScpiWire:
         self._sent_s = self._heard_s = time.monotonic()
         self._sent, self._received, self.heard, self._overdue = 0, 0, b"", False
         # What is sent after a Stop is what makes the bench safe, and must go through.
-        self._heeding = not self._control.aborted()
+        self._heeding = self.greeting or not self._control.aborted()
 
     def read(self, awaited: str, reply_bytes: int, learning: bool = False) -> str:
         """The next line that is not blank. However many are read, one write has one deadline.

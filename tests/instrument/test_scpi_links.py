@@ -234,7 +234,6 @@ def test_sigterm_is_heard_in_the_middle_of_an_exchange(tmp_path):
         ) as process:
             try:
                 assert spoken_to.wait(120)
-                time.sleep(0.5)
                 process.terminate()
                 _, error = process.communicate(timeout=60)
             finally:
