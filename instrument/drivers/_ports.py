@@ -149,7 +149,9 @@ class _VisaPort:
 
         self.is_stream = is_serial(address) or is_socket(address)
         self._timeout_s = timeout_s
-        extra = {"baud_rate": baud, "flow_control": int(xon_xoff)} if is_serial(address) else {}
+        extra: dict[str, Any] = {}
+        if is_serial(address):
+            extra = {"baud_rate": baud, "flow_control": int(xon_xoff)}
         try:
             with warnings.catch_warnings():
                 # pyvisa-py warns about packages that only its network discovery would use.
