@@ -17,7 +17,7 @@ Measuring
     watches the temperatures, and ``quality`` the samples.
 The operator
     ``prompts`` asks, ``events`` tells, and ``control`` pauses or stops, also on ``signals``.
-    ``errors`` holds what is raised.
+    ``vigil`` notices a hold or reset at the bench itself. ``errors`` holds what is raised.
 Keeping
     ``recorder`` puts each reading into the file, which is ``run/``. ``resuming/`` works out what
     is left after a stop.

@@ -44,6 +44,7 @@ from instrument.roles import (
 )
 from instrument.settings import suggest
 from instrument.steps import Step
+from instrument.vigil import Vigil
 
 _T = TypeVar("_T")
 _REQUIRED_ROLES = ("positioner", "digitizer", "switches")
@@ -64,7 +65,9 @@ class Bench:
         self.control = control or Control()
         self.clock: Clock = self._helper(config.clock, "clock") or SystemClock()
         self.operator: Operator | None = operator or self._helper(config.operator, "operator")
-        self.context = DriverContext(config, self.clock, self.control, self._ask, self.log)
+        self.context = DriverContext(
+            config, self.clock, self.control, self._ask, self.log, self.glance
+        )
         self.devices: dict[str, Device] = {name: self._driver(name) for name in config.devices}
         self.identities: dict[str, str] = {}
         self.positioner: Positioner = self._fill("positioner")
@@ -79,6 +82,7 @@ class Bench:
         self.homed = False
         self.switch_state = SwitchState()
         self.phase_deg = 0.0
+        self._vigil: Vigil | None = None
         self._listeners: list[Listener] = []
         self._resources = ExitStack()
         self._placed: set[LoadName | None] = {None}  # The hand-placed loads that may be in.
@@ -106,6 +110,8 @@ class Bench:
             quiet = SwitchState(beacon=False if self.beacon.standing else None)
             self.retry(lambda: self._apply_switches(quiet))
             self.tune()
+            if watch := getattr(self.positioner, "watch", None):
+                self._vigil = Vigil(watch, self.config.scan.home_after_reboot)
         except BaseException:
             self.close()
             raise
@@ -128,6 +134,7 @@ class Bench:
 
     def close(self) -> None:
         """Stop safely and disconnect."""
+        self._vigil = None
         self._resources.close()
         self.homed, self._applied, self.identities = False, {}, {}
 
@@ -160,11 +167,21 @@ class Bench:
     def home(self) -> None:
         self.homed = False
         self._applied.clear()
+        also = PositionLostError if self.config.scan.home_after_reboot else TransientError
         with self._stopping_on_failure():
-            self.retry(self.positioner.home, also=PositionLostError)
+            self.retry(self.positioner.home, also)
         self.homed = True
         if not self.positioner.by_hand:
             self.emit(Moved(self.position()))
+
+    def glance(self) -> None:
+        """Raise if a person has held or reset the positioner. Cheap: every wait calls it."""
+        try:
+            if self._vigil:
+                self._vigil.glance()
+        except (AlarmError, PositionLostError):
+            self.homed, self._applied = False, {}
+            raise
 
     def move_to(self, pose: Pose) -> None:
         """Move the horns, within their limits, and let them settle."""
@@ -205,6 +222,8 @@ class Bench:
             self._apply_phase(self.phase_deg if step.phase_deg is None else step.phase_deg)
             samples = self._integrate(step.samples)
             if step.pose is None:
+                if self._vigil:
+                    self._vigil.look()
                 return samples, None
             # Asked again afterwards: a controller can restart while the A/D is at work.
             after = self.positioner.position()

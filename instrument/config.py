@@ -78,7 +78,7 @@ class Scan(Settings):
     offset_s: float = Field(default=15.0, gt=0, le=3600)
     scene_drift_k: PositiveFloat = 0.3
     check_load_switch: bool = True
-    home_after_reboot: bool = True
+    home_after_reboot: bool = False
     attempts: int = Field(default=5, ge=1, le=100)
 
 

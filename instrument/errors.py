@@ -41,6 +41,10 @@ class AlarmError(DeviceError):
     """The positioner stopped itself. Someone must clear the cause, and then home it."""
 
 
+class HeldError(AlarmError):
+    """A person held the positioner, by a button or a door. Only a person may release it."""
+
+
 class CalibrationError(BenchError):
     """The calibration readings are missing or impossible."""
 

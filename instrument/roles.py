@@ -81,11 +81,19 @@ class DriverContext:
     control: Control
     ask: Operator
     log: Callable[[Level, str], None]
+    meanwhile: Callable[[], None] = lambda: None
+    """Called now and then during a wait, which it may end by raising."""
 
     def wait(self, seconds: float) -> None:
-        """Let bench time pass; raises ``AbortedError`` as soon as the operator stops the work."""
+        """Let bench time pass. Raises as soon as a person stops the work, here or at the bench."""
+
+        def wake() -> bool:
+            if not self.control.aborted():
+                self.meanwhile()
+            return self.control.aborted()
+
         if seconds > 0:
-            self.clock.sleep(seconds, self.control.aborted)
+            self.clock.sleep(seconds, wake)
         self.control.check()
 
 

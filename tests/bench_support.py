@@ -48,11 +48,14 @@ def write_plan(path, baselines=SHORT_PLAN):
     return path
 
 
-def transcript(data_dir):
+def transcript(data_dir, firmware="grbl-1.1h"):
     """The recorded exchange with real firmware: (time, direction, bytes), without its last part."""
-    text = (data_dir / "measured/grbl-1.1h-transcript.txt").read_text().split("# hard limit")[0]
-    rows = re.findall(r"^ *([\d.]+) ([<>]) (b.*)$", text, re.MULTILINE)
-    return [(float(time_s), way, ast.literal_eval(data)) for time_s, way, data in rows]
+    text = (data_dir / f"measured/{firmware}-transcript.txt").read_text().split("# hard limit")[0]
+    rows = re.findall(r"^ *([\d.]+) ([<>!]) (.*)$", text, re.MULTILINE)
+    # The direction ! marks an input pin, and has words in place of bytes.
+    return [
+        (float(t), way, data if way == "!" else ast.literal_eval(data)) for t, way, data in rows
+    ]
 
 
 @contextmanager

@@ -1,34 +1,41 @@
-"""Grbl 1.1: X and Y carry the horns along the arc in mm, and Z turns the rail in degrees."""
+"""Grbl 1.1 and grblHAL: X and Y carry the horns along the arc in mm, and Z turns the rail in °.
+
+A person at the controller outranks this driver. It never resumes a move, and never resets a
+controller that someone else holds.
+"""
 
 import math
-import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Literal, TypeVar
 
 from pydantic import PositiveFloat, PositiveInt
 
 from instrument import settings
-from instrument.drivers._grbl_link import GrblLink, Status
+from instrument.drivers import _grbl_replies as replies
+from instrument.drivers._grbl_link import GrblLink
+from instrument.drivers._grbl_replies import Status
+from instrument.drivers._grbl_setup import Setup, told
+from instrument.drivers._pace import time_replies
 from instrument.errors import (
     AlarmError,
     ConfigError,
     DeviceError,
+    HeldError,
     NoReplyError,
+    PlanError,
     PositionLostError,
     TransientError,
 )
 from instrument.geometry import Pose, RailPosition, move_time_s
+from instrument.plans import default_plan, named_poses
 from instrument.roles import DriverContext, Finding
 
 _T = TypeVar("_T")
 _POLL_S = 0.2  # Grbl's documentation asks for no more than 5 status requests a second.
 _BRAKING_POLLS = 50
 _UNITS = (1e3, 1e3, 1.0)  # Grbl units for each metre of arc, and each degree of turn.
-_NEEDED = {10, 13, 20, 21, 22, 23, 27} | {
-    n + axis for n in (100, 110, 120, 130) for axis in (0, 1, 2)
-}
 
 
 class Axis(settings.Settings):
@@ -58,63 +65,98 @@ class Grbl:
         self._context = context
         self._structure = context.config.structure
         self._axes = (options.x, options.y, options.z)
-        self._link = GrblLink(options.address, options.baud, options.timeout_s)
-        self._stored: dict[int, float] = {}
+        self._link = GrblLink(options.address, options.baud, options.timeout_s, self._listen)
+        self._known: Setup | None = None
         self._status = Status("Alarm", (0.0, 0.0, 0.0), "")
-        self._homed = self._moving = self._out_of_step = self._alarmed = False
+        self._homing_from: Status | None = None
+        """How Grbl stood before a ``$H`` whose outcome is not yet known."""
+        self._moving = self._out_of_step = self._stopping = False
+        self._has_moved = False
+        self._stopped = False
+        """Whether a hold, an alarm or a reset has been raised, which only homing clears."""
 
     def open(self) -> str:
         self.close()
         self._link.open()
         try:
             banner = self._take_over()
-            version = self._agreed(lambda: self._link.command("$I"))
-            self._stored = self._agreed(self._read_settings)
+            build = self._agreed(self._read_build)
+            if not told(build, "VER").startswith("1.1"):
+                needs = "this driver needs Grbl 1.1 or grblHAL"
+                raise DeviceError(f"{self._link.address} is {banner!r}, and {needs}")
+            stored = self._agreed(lambda: replies.parse_settings(self._link.command("$$")))
+        except HeldError:
+            raise
         except (AlarmError, PositionLostError) as error:
             # Late news from before the reset.
             raise TransientError(str(error)) from None
-        identity = next((line[5:-1] for line in version if line.startswith("[VER:")), "")
-        if "HAL" in banner or not identity.startswith("1.1"):
-            raise DeviceError(f"{self._link.address} is {banner!r}, and this driver needs Grbl 1.1")
+        self._known = Setup.read(banner, build, stored)
         for finding in self._review_settings():
             if finding.level == "error":
                 raise DeviceError(f"{finding.message}; {finding.advice}")
-        return f"Grbl {identity.rstrip(':')}"
+        return self._setup.identity
 
     def close(self) -> None:
         self._link.close()
-        self._homed = self._moving = self._out_of_step = self._alarmed = False
+        self._link.homed = self._moving = self._out_of_step = self._has_moved = False
+        self._link.commanded = self._link.holding = False
+        self._homing_from, self._stopped = None, False
 
     def snapshot(self) -> dict[str, float]:
-        return {f"${number}": value for number, value in self._stored.items()}
+        stored = self._known.stored if self._known else {}
+        return {f"${number}": value for number, value in stored.items()}
 
     def inspect(self) -> list[Finding]:
-        findings = list(self._review_settings())
-        if pins := self._link.status().pins:
+        findings = [*self._review_settings(), *self._review_axes()]
+        findings += time_replies(self._poll, self._options.timeout_s)
+        if pins := self._status.pins:
             advice = "move the axis off its switch, or check the switch's wiring and $5"
             findings.append(Finding("warning", f"Grbl's inputs {pins} are active", advice))
         return findings
 
+    def watch(self) -> None:
+        """Raise if someone has held or reset the controller, or it has an alarm; once for each."""
+        if not self._stopped and self._homing_from is None:
+            self._poll()
+
     def home(self) -> None:
-        self._homed = False
+        if self._homing_from is None and not self._link.homed:
+            self._pass_over_old_news()
         with self._talking():
-            self._moving = True
-            # A restart before the cycle is of no account here, and its banner would end it.
-            self._link.discard_input()
+            before = self._confirmed_status()
+            if before.phase == "Alarm" and self._homing_from not in (None, before):
+                # The last try's cycle began and was cut short, though the line saying so was lost.
+                raise AlarmError(
+                    "Grbl stopped: it was reset while homing, or homing failed; "
+                    "clear the cause, then home or resume"
+                )
+            self._link.homed = self._link.commanded = False
+            self._homing_from = before
+            self._moving = self._has_moved = True
             self._await_homing()
             # A failed cycle can end in ok too, so only the state and the position prove success.
             status = self._confirmed_status()
             self._moving = False
-            if status.state != "Idle" or not self._is_at(status, self._home_position()):
-                raise TransientError(f"homing left Grbl in {status.state} at {status.position}")
-        self._homed = True
+            home = self._setup.home_position()
+            if status.state != "Idle" or not self._is_at(status, home):
+                left = f"homing left Grbl in {status.state} at {status.position}"
+                if status == before or status.phase == "Alarm":
+                    raise TransientError(left)
+                raise AlarmError(f"{left}, not at {tuple(home)}; check $22, $23 and $27")
+        self._link.homed, self._homing_from = True, None
 
     def objection(self, pose: Pose) -> str | None:
         """Why Grbl cannot go there. Until it is connected, only its travel's end at 0 is known."""
         target = self._to_machine(self._structure.to_rail(pose))
         for n, (letter, value) in enumerate(zip("XYZ", target, strict=True)):
-            if not -(travel := self._stored.get(130 + n, math.inf)) <= value <= 0:
-                span = f" of {-travel:g} to 0" if self._stored else ", which ends at 0"
+            if self._known:
+                low, high = self._known.travel(n)
+                span = f" of {low:g} to {high:g}, which leaves out the pull-off from the switch"
+            else:
+                # Only a reversed axis with a forced origin counts upward, and then all of it does.
+                upward = min(end[n] for end in self._ends()) >= 0
+                low, high, span = -math.inf, math.inf if upward else 0, ", which ends at 0"
+            if not low <= value <= high:
                 return (
                     f"{letter}{value:.3f} is outside Grbl's travel{span}; "
                     "check the axis's sign and home_offset"
@@ -125,9 +167,10 @@ class Grbl:
         if objection := self.objection(pose):
             raise DeviceError(objection)
         target = self._to_machine(self._structure.to_rail(pose))
+        self._require_homed()
         with self._talking():
-            self._require_homed()
-            start = (self._poll() if self._moving else self._status).position
+            # A held Grbl would keep the line, and carry it out on release.
+            start = self._poll().position
             limits = self._limits()
             cruise_s = max(
                 abs(b - a) / v for a, b, (v, _) in zip(start, target, limits, strict=True)
@@ -138,121 +181,167 @@ class Grbl:
             # G53 ignores any stored work offset. Format specifiers ignore the locale.
             words = " ".join(f"{a}{value:.3f}" for a, value in zip("XYZ", target, strict=True))
             self._moving = True
-            self._link.command(f"G21 G90 G53 G1 {words} F{math.ceil(feed_per_min)}")
+            self._send_move(f"G21 G90 G53 G1 {words} F{math.ceil(feed_per_min)}")
             duration_s = move_time_s(start, target, limits)
             self._context.wait(duration_s + 0.005)
             self._await_arrival(target, patience_s=2 * duration_s + 5)
             self._moving = False
 
     def position(self) -> Pose:
+        self._require_homed()
         with self._talking():
-            self._require_homed()
             return self._structure.from_rail(self._to_rail(self._confirmed_status().position))
 
     def stop(self) -> None:
+        self._homing_from = None
         if not self._moving:
             return
         if not self._link.is_open:
             self._link.open()
-        if self._homed:
+        # If someone else has stopped it first, it stays as they left it.
+        with suppress(AlarmError, PositionLostError), self._noting_failure():
             self._halt()
-        else:
-            # Homing ignores a hold, and there is no position to keep.
-            self._link.reset()
         self._moving = False
 
-    def _take_over(self) -> str:
-        """Stop and clear whatever an earlier program left running."""
-        self._link.discard_input()
-        try:
-            self._link.status()
-        except DeviceError:
-            # It is booting, homing, or waiting after an alarm: a reset answers for all three.
-            try:
-                return self._link.reset(self._options.boot_timeout_s)
-            except NoReplyError:
-                raise DeviceError(
-                    f"nothing at {self._link.address} answers as Grbl; "
-                    "check the port, the baud rate and the power"
-                ) from None
-        return self._halt()
+    @property
+    def _setup(self) -> Setup:
+        if self._known is None:
+            raise DeviceError(f"Grbl at {self._link.address} is not connected")
+        return self._known
 
-    def _halt(self) -> str:
-        """Hold, wait for a standstill, then reset: the one way to stop that keeps the position."""
-        unanswered = 0
-        for _ in range(_BRAKING_POLLS):
+    def _listen(self) -> None:
+        if not self._stopping:
+            self._context.control.check()
+
+    def _take_over(self, absent: type[DeviceError] = DeviceError) -> str:
+        """Stop and clear whatever an earlier program left running, unless a person holds it."""
+        self._link.discard_input()
+        # Twice, so that one lost or left-over report cannot hide a hold from the reset.
+        for _ in range(2):
             try:
-                self._status = self._link.status(hold=True)
-            except TransientError:
-                if (unanswered := unanswered + 1) > 2:
+                self._link.status()
+            except HeldError:
+                raise
+            except DeviceError:
+                pass  # It is booting, homing, or waiting after an alarm: a reset answers for all.
+        # No hold first: the position is not needed, and a kill would leave it for a person's.
+        try:
+            return self._link.reset(self._options.boot_timeout_s)
+        except NoReplyError:
+            came = f" (it sent {self._link.came})" if self._link.came else ""
+            raise absent(
+                f"nothing at {self._link.address} answers as Grbl{came}; "
+                "check the port, the baud rate and the power"
+            ) from None
+
+    def _halt(self) -> None:
+        """Hold, wait for a standstill, then reset: the one way to stop that keeps the position."""
+        self._stopping, unanswered = True, 0
+        try:
+            # Homing ignores a hold, and there is no position to keep.
+            for _ in range(_BRAKING_POLLS if self._link.homed else 0):
+                held = self._link.holding
+                try:
+                    self._status = self._link.status(hold=True)
+                except TransientError:
+                    if (unanswered := unanswered + 1) > 2:
+                        break
+                    continue
+                if self._status.phase in ("Run", "Jog") or self._status.state == "Hold:1":
+                    self._context.clock.sleep(_POLL_S, lambda: False)
+                elif held:
                     break
-                continue
-            if self._status.state not in ("Run", "Jog", "Hold:1"):
-                break
-            self._context.clock.sleep(_POLL_S, lambda: False)
-        banner = self._link.reset()
+            self._link.reset()
+        finally:
+            self._stopping = False
         self._out_of_step = False
-        return banner
+
+    def _pass_over_old_news(self) -> None:
+        """Before homing afresh: a restart is of no account now, but a hold still is."""
+        if not self._stopped:
+            with suppress(PositionLostError):
+                self._poll()
+        if self._stopped:
+            if not self._link.is_open:
+                self._reopen()
+            # After a limit, Grbl heeds nothing but a reset.
+            self._link.holding = False
+            self._take_over(TransientError)
+            self._stopped = self._out_of_step = False
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
-        """Mend the link after an earlier failure, and note what this exchange's failure costs."""
-        try:
+        """Mend the link after an earlier failure, before the exchanges in the block."""
+        with self._noting_failure():
             if not self._link.is_open:
-                self._reconnect()
-            if self._alarmed:
-                self._link.reset()
-                self._alarmed = self._out_of_step = False
+                self._reopen()
+                # That may have rebooted it, and giving up too soon would only reboot it again.
+                self._resynchronise(self._options.boot_timeout_s)
+            if self._link.holding:
+                self._halt()
             if self._out_of_step:
                 self._resynchronise()
             yield
-        except TransientError:
-            self._out_of_step = True
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (AlarmError, PositionLostError):
+            self._link.homed = self._moving = self._link.commanded = False
+            self._homing_from, self._stopped = None, True
             raise
-        except (AlarmError, PositionLostError) as error:
-            self._homed = self._moving = False
-            self._alarmed = isinstance(error, AlarmError)
+        except BaseException:
             self._out_of_step = True
             raise
 
-    def _reconnect(self) -> None:
+    def _reopen(self) -> None:
         try:
             self._link.open()
         except DeviceError as error:
             raise TransientError(str(error)) from None
-        # Opening the port may have rebooted it, and giving up too soon would only reboot it again.
-        self._resynchronise(self._options.boot_timeout_s)
 
-    def _resynchronise(self, extra_s: float = 0.0) -> None:
+    def _resynchronise(self, boot_s: float = 0.0) -> None:
         try:
-            self._link.resynchronise(self._options.timeout_s + extra_s)
+            self._link.resynchronise(self._options.timeout_s + boot_s)
+        except PositionLostError:
+            if self._has_moved or not boot_s:
+                raise
+            # Opening the port rebooted it, which before the first move costs nothing.
+            self._resynchronise()
         except TransientError:
             # An unplugged port can go on reporting that it is open, so only reopening tells.
-            self._link.close()
+            if not self._link.came:
+                self._link.close()
             raise
         self._out_of_step = False
 
-    def _await_homing(self) -> None:
-        options = self._options
-        nudge_s = time.monotonic() + options.timeout_s
+    def _nudging(self, nudge: bytes, every_s: float) -> Callable[[], None]:
+        """While an ok is overdue, ask for the state: a hold may have come just before the line."""
+        due_s = time.monotonic() + self._options.timeout_s / 4
 
         def meanwhile() -> None:
-            # An empty line earns an ok as soon as the cycle ends, in case its own was lost.
-            nonlocal nudge_s
-            self._context.control.check()
-            if time.monotonic() > nudge_s:
-                self._link.write(b"\n")
-                self._out_of_step = True
-                nudge_s = time.monotonic() + max(options.timeout_s, options.homing_timeout_s / 30)
+            nonlocal due_s
+            if time.monotonic() > due_s:
+                self._link.write(nudge)
+                self._out_of_step, due_s = True, time.monotonic() + every_s
 
+        return meanwhile
+
+    def _send_move(self, line: str) -> None:
+        self._link.command(line, meanwhile=self._nudging(b"?", math.inf))
+        self._link.commanded = True
+
+    def _await_homing(self) -> None:
+        options = self._options
+        # The empty line earns an ok as soon as the cycle ends, in case its own was lost.
+        nudge = self._nudging(b"?\n", max(options.timeout_s, options.homing_timeout_s / 30))
         try:
-            self._link.command("$H", options.homing_timeout_s, meanwhile)
+            self._link.command("$H", options.homing_timeout_s, nudge)
         except NoReplyError:
             raise DeviceError(
                 f"Grbl did not finish homing within {options.homing_timeout_s:g} s"
             ) from None
-        if self._out_of_step:
-            self._resynchronise()
 
     def _await_arrival(self, target: Sequence[float], patience_s: float) -> None:
         # Idle alone proves nothing, as Grbl can report it before a move has begun.
@@ -268,10 +357,14 @@ class Grbl:
         raise TransientError(f"Grbl is in {status.state} at {status.position}, short of its target")
 
     def _poll(self) -> Status:
-        self._status = self._link.status()
-        if self._status.state == "Alarm" and self._homed:
-            raise PositionLostError("Grbl restarted and lost its position")
-        return self._status
+        with self._talking():
+            status = self._status = self._link.status()
+            if self._link.homed and status.phase == "Alarm":
+                code = status.state.partition(":")[2]
+                raise (replies.alarm(int(code)) if code else None) or replies.was_reset()
+            if self._link.homed and status.phase not in ("Idle", "Run"):
+                raise replies.held(f"someone else is working it ({status.state})")
+        return status
 
     def _confirmed_status(self) -> Status:
         """A report that repeats the last, since one changed digit would pass for a position."""
@@ -283,15 +376,13 @@ class Grbl:
         raise TransientError("Grbl's position keeps changing")
 
     def _require_homed(self) -> None:
-        if not self._homed:
+        if not self._link.homed:
             raise PositionLostError("the position is not known: home the bench first")
 
-    def _read_settings(self) -> dict[int, float]:
-        pairs = (re.fullmatch(r"\$(\d+)=(\d+\.?\d*)", line) for line in self._link.command("$$"))
-        stored = {int(pair[1]): float(pair[2]) for pair in pairs if pair}
-        if missing := _NEEDED - stored.keys():
-            raise TransientError(f"Grbl's settings lack ${min(missing)}")
-        return stored
+    def _read_build(self) -> list[str]:
+        # Other lines, such as the free memory, may differ from one asking to the next.
+        wanted = ("[VER:", "[OPT:", "[FIRMWARE:")
+        return [line for line in self._link.command("$I") if line.startswith(wanted)]
 
     @staticmethod
     def _agreed(read: Callable[[], _T]) -> _T:
@@ -300,47 +391,46 @@ class Grbl:
         return first
 
     def _review_settings(self) -> Iterator[Finding]:
-        stored = self._stored
-        if not stored[22]:
-            yield Finding("error", "Grbl's homing is disabled", "fit limit switches, send $22=1")
-        if stored[13]:
-            yield Finding("error", "Grbl reports in inches", "send $13=0")
-        if not int(stored[10]) & 1:
-            yield Finding("error", "Grbl reports work positions, not machine ones", "send $10=1")
-        if not all(min(self._triple(first)) > 0 for first in (100, 110, 120)):
-            yield Finding("error", "a Grbl step size, rate or acceleration is 0", "set $100-$122")
-            return
-        home = self._to_rail(self._home_position())
+        yield from self._setup.review()
+        home = self._to_rail(self._setup.home_position())
         if min(home[:2]) < self._context.config.horns.diameter_m / 2:
             advice = "home both carriages outward; check $23, and each axis's sign and home_offset"
             yield Finding("error", "the horns would collide when Grbl homes", advice)
-        if not (stored[20] and stored[21]):
-            yield Finding("warning", "Grbl's soft or hard limits are off", "send $20=1 and $21=1")
-        yield from self._review_axes()
 
     def _review_axes(self) -> Iterator[Finding]:
-        structure = self._structure
-        inner_m = structure.to_rail(self._context.config.closest_pose).arc1_m
-        outer_m = structure.reach_m
-        ends = (
-            self._to_machine(RailPosition(inner_m, inner_m, structure.min_angle_deg)),
-            self._to_machine(RailPosition(outer_m, outer_m, structure.max_angle_deg)),
-        )
+        config, stored = self._context.config, self._setup.stored
+        poses = [config.closest_pose]
+        with suppress(PlanError):
+            poses += named_poses(default_plan(config), config)
+        # Where [structure] itself refuses a pose, no run would ask Grbl for it.
+        usual = (self.objection(pose) for pose in poses if not config.objection(pose))
+        if objection := next(filter(None, usual), None):
+            problem, _, advice = objection.partition("; ")
+            yield Finding("error", f"the usual scan cannot run: {problem}", advice)
         for n, (letter, (speed, acceleration)) in enumerate(
             zip("XYZ", self._configured_limits(), strict=True)
         ):
-            if not all(-self._stored[130 + n] <= end[n] <= 0 for end in ends):
+            low, high = self._setup.travel(n)
+            if not all(low <= end[n] <= high for end in self._ends()):
                 message = f"[structure] allows positions outside Grbl's {letter} travel"
-                yield Finding("warning", message, f"check sign, home_offset and ${130 + n}")
-            if self._stored[110 + n] / 60 < 0.99 * speed or not math.isclose(
-                self._stored[120 + n], acceleration, rel_tol=0.01
+                advice = f"check sign, home_offset, ${130 + n} and the pull-off, $27"
+                yield Finding("warning", message, advice)
+            if stored[110 + n] / 60 < 0.99 * speed or not math.isclose(
+                stored[120 + n], acceleration, rel_tol=0.01
             ):
                 message = f"Grbl's {letter} rate or acceleration differs from [structure]"
                 advice = f"match ${110 + n} and ${120 + n}, or estimated times will be off"
                 yield Finding("warning", message, advice)
 
-    def _triple(self, first: int) -> list[float]:
-        return [self._stored[first + axis] for axis in range(3)]
+    def _ends(self) -> list[list[float]]:
+        """The machine coordinates at the two ends of what [structure] allows."""
+        structure = self._structure
+        inner_m = structure.to_rail(self._context.config.closest_pose).arc1_m
+        outer_m = structure.reach_m
+        return [
+            self._to_machine(RailPosition(inner_m, inner_m, structure.min_angle_deg)),
+            self._to_machine(RailPosition(outer_m, outer_m, structure.max_angle_deg)),
+        ]
 
     def _configured_limits(self) -> list[tuple[float, float]]:
         limits = zip(self._structure.axis_limits, _UNITS, strict=True)
@@ -349,20 +439,13 @@ class Grbl:
     def _limits(self) -> list[tuple[float, float]]:
         """The feed rate can hold a move below Grbl's top speed, but not below its acceleration."""
         return [
-            (min(speed, self._stored[110 + n] / 60), self._stored[120 + n])
+            (min(speed, self._setup.stored[110 + n] / 60), self._setup.stored[120 + n])
             for n, (speed, _) in enumerate(self._configured_limits())
-        ]
-
-    def _home_position(self) -> list[float]:
-        pull_off, reversed_axes = self._stored[27], int(self._stored[23])
-        return [
-            pull_off - travel if reversed_axes >> n & 1 else -pull_off
-            for n, travel in enumerate(self._triple(130))
         ]
 
     def _is_at(self, status: Status, target: Sequence[float]) -> bool:
         # Positions are whole steps, and both the command and the report round to 0.001.
-        places = zip(status.position, target, self._triple(100), strict=True)
+        places = zip(status.position, target, self._setup.triple(100), strict=True)
         return all(abs(here - there) <= 1 / steps + 0.001 for here, there, steps in places)
 
     def _to_machine(self, position: RailPosition) -> list[float]:

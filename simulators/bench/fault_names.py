@@ -19,6 +19,12 @@ FAULTS = {
     "failed-homing": "homing ends in ALARM:8 and then ok",
     "limit-alarm": "a hard limit switch trips",
     "reboot": "Grbl restarts in mid-scan",
+    "feed-hold": "someone presses Feed Hold during a reading",
+    "door": "someone opens the safety door during a reading",
+    "abort": "someone presses Abort during a reading",
+    "feed-hold-in-move": "Feed Hold, half way through the next move",
+    "door-in-move": "the door, half way through the next move",
+    "abort-in-move": "Abort, half way through the next move",
     "overload": "the A/D overloads",
     "stale-readings": "the A/D returns the previous scan",
     "stuck-switch": "from its next use, the ambient load stays in until a disconnection",
@@ -26,4 +32,12 @@ FAULTS = {
     "interference": "a two-second burst of interference",
     "temperature-excursion": "the receivers warm by 18 K for two minutes",
     "scene-drift": "the target fades toward the background, as if boiling off",
+}
+
+GRBL_BUILDS = {
+    "grblhal": "grblHAL in place of Grbl",
+    "four-axes": "a fourth axis in every position",
+    "six-axes": "six axes in every position",
+    "startup-line": "a stored start-up line, echoed after a reset and after homing",
+    "forced-origin": "homing ends at 0, and not at the pull-off",
 }

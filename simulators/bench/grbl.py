@@ -1,12 +1,15 @@
-"""A Grbl 1.1h controller, with the quirks of the real firmware."""
+"""A Grbl 1.1h or grblHAL controller, with its buttons and the quirks of the real firmware."""
 
 import math
 import re
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from simulators.bench.dialect import Dialect
 from simulators.bench.gcode import Line, Refusal, parse
 from simulators.bench.motion import Move, Vector
 
@@ -20,21 +23,31 @@ _DEFAULTS = {
 # fmt: on
 _LONGEST_LINE = 79
 _OFFSETS = ("G54", "G55", "G56", "G57", "G58", "G59", "G28", "G30", "G92")
+_SUSPENDED = ("Hold", "Door")
+
+Button = Literal["feed-hold", "cycle-start", "abort", "door", "close-door"]
 
 
 class GrblMachine:
     """Bytes go in through ``receive`` and come out in ``output``; ``advance`` lets time pass.
 
-    True positions count from the homing switches. Grbl's own count agrees only once it is homed.
+    True positions count from the homing switches, or from the other end if ``$23`` says so.
+    Grbl's own count agrees only once it is homed.
     """
 
-    def __init__(self, settings: Mapping[int, float] | None = None) -> None:
-        """With no settings, its memory is blank, as on a new board."""
-        self.settings = {**_DEFAULTS, **(settings or {})}
+    def __init__(
+        self, settings: Mapping[int, float] | None = None, builds: Collection[str] = ()
+    ) -> None:
+        """With no settings, its memory is blank, as on a new board. ``builds``: see ``Dialect``."""
+        self.dialect = Dialect(builds)
+        self.settings = self.dialect.settings({**_DEFAULTS, **(settings or {})})
         self.output = bytearray()
         self.start_delay_s = 0.0
         """How long the next move lies in the queue while the state still reads Idle."""
         self.homing_fails = False
+        self.press_in_motion: Button | None = None
+        """Pressed half way through the next move or homing cycle."""
+        self._door_open = self._after_cr = False
         self.last_direction = np.zeros(3)
         self.stopped_s = -math.inf
         self._now_s = 0.0
@@ -45,6 +58,7 @@ class GrblMachine:
         self._modes: dict[str, int]
         self._feed: float
         self._dwell_s: float | None
+        self._repeated_error: int
         if settings is None:
             self._say("error:7", *self._settings_dump())
         self.power_up()
@@ -52,7 +66,7 @@ class GrblMachine:
     @property
     def blocked_until_s(self) -> float | None:
         """When the reply that a client is waiting for can come."""
-        if self._state == "Home" or (self._dwell_s is not None and self._state != "Hold"):
+        if self._state == "Home" or (self._dwell_s is not None and self._state not in _SUSPENDED):
             return self._move.end_s if self._move else self._dwell_end_s
         return None
 
@@ -66,7 +80,7 @@ class GrblMachine:
     def power_up(self) -> None:
         self._freeze()
         self._origin = self._rest
-        self._restart(alarm=bool(self.settings[22]))
+        self._restart(alarm=self._is_on(22))
 
     def trip_limit(self, code: int = 1) -> None:
         """A hard (1) or soft (2) limit: Grbl stops dead, and heeds nothing but a reset."""
@@ -74,14 +88,32 @@ class GrblMachine:
         self._say(f"ALARM:{code}", "[MSG:Reset to continue]")
         self._state, self._dwell_s = "Halted", None
 
+    def press(self, button: Button) -> None:
+        """What a person does at the controller's inputs."""
+        if button == "abort":
+            self._soft_reset()
+        elif button in ("feed-hold", "cycle-start"):
+            self._realtime("!" if button == "feed-hold" else "~")
+        elif button == "close-door":
+            self._door_open = False
+        elif self._state == "Home":
+            self._door_open = True
+            self._fail_homing(7)
+        else:
+            self._door_open = True
+            self._heed_door()
+
     def receive(self, data: bytes) -> None:
         for byte in data:
+            after_cr, self._after_cr = self._after_cr, byte == 0x0D
             if byte == 0x18:
                 self._soft_reset()
             elif self._state == "Halted":
                 continue
             elif byte in b"?!~\x85":
                 self._realtime(chr(byte))
+            elif byte == 0x0A and after_cr and self.dialect.is_hal:
+                pass
             elif byte in b"\r\n":
                 self._lines.append(self._typed)
                 self._typed = ""
@@ -90,29 +122,54 @@ class GrblMachine:
                 self._typed += chr(byte).upper()
 
     def advance(self, now_s: float) -> None:
-        while self._move and self._move.end_s <= now_s:
-            self._now_s = self._move.end_s
-            self._finish_move()
+        while move := self._move:
+            half_s = max((move.start_s + move.end_s) / 2, self._now_s)
+            if self.press_in_motion and half_s <= now_s:
+                button, self.press_in_motion, self._now_s = self.press_in_motion, None, half_s
+                self.press(button)
+            elif (trip_s := self._trip_s(move, min(now_s, move.end_s))) is not None:
+                self._now_s = trip_s
+                self.trip_limit()
+            elif move.end_s <= now_s:
+                self._now_s = move.end_s
+                self._finish_move()
+            else:
+                break
         self._now_s = now_s
-        if (
-            self.settings[21]
-            and self._state in ("Run", "Jog")
-            and self.true_position(now_s).max() > 0
-        ):
-            self.trip_limit()
         if self._dwell_s is not None and self._state == "Idle" and now_s >= self._dwell_end_s:
             self._dwell_s = None
             self._say("ok")
         self._work()
 
+    def _trip_s(self, move: Move, until_s: float) -> float | None:
+        """When a move toward a homing switch has come nearer to it than the pull-off."""
+        toward = np.where(self._reversed, -1, 1)
+
+        def trips(time_s: float) -> bool:
+            within = (move.at(time_s)[0] - self._home) * toward > 1 / self._triple(100)
+            return bool(np.any(within & (move.direction * toward > 0)))
+
+        if self._state == "Home" or not self._is_on(21) or not trips(until_s):
+            return None
+        clear_s = self._now_s
+        for _ in range(20):
+            middle_s = (clear_s + until_s) / 2
+            clear_s, until_s = (clear_s, middle_s) if trips(middle_s) else (middle_s, until_s)
+        return until_s
+
+    def _heed_door(self) -> None:
+        if self._door_open and self._state in ("Idle", "Run", "Jog", "Hold"):
+            self._say("[MSG:Check Door]")
+            self._state, self._move = "Door", self._move and self._move.braked(self._now_s)
+
     def _work(self) -> None:
-        while (
-            self._lines and self._dwell_s is None and self._state not in ("Home", "Hold", "Halted")
-        ):
+        deaf = ("Home", "Halted", *_SUSPENDED)
+        while self._lines and self._dwell_s is None and self._state not in deaf:
             try:
                 answered = self._execute(self._lines.popleft())
             except Refusal as refusal:
                 self._say(f"error:{refusal.args[0]}")
+                self._repeated_error = refusal.args[0] * self.dialect.is_hal
             else:
                 self._say(*["ok"] * answered)
 
@@ -121,8 +178,12 @@ class GrblMachine:
         text = re.sub(r"\(.*?\)|;.*", "", text)
         if len(text) > _LONGEST_LINE:
             raise Refusal(11)
+        if not text:
+            self._repeated_error = 0
         if text.startswith("$"):
             return self._system(text[1:])
+        if self._repeated_error:
+            raise Refusal(self._repeated_error)
         if text and self._state in ("Alarm", "Jog"):
             raise Refusal(9)
         line = parse(text)
@@ -162,7 +223,7 @@ class GrblMachine:
         elif text == "$":
             self._say(*self._settings_dump())
         elif text == "I":
-            self._say("[VER:1.1h.20190830:]", "[OPT:V,15,128]")
+            self._say(*self.dialect.build_info())
         elif text == "#":
             zero = "0.000,0.000,0.000"
             self._say(*(f"[{name}:{zero}]" for name in _OFFSETS), "[TLO:0.000]", f"[PRB:{zero}:0]")
@@ -180,7 +241,7 @@ class GrblMachine:
         number, value = int(found[1]), float(found[2])
         if value < 0:
             raise Refusal(4)
-        if number == 20 and value and not self.settings[22]:
+        if number == 20 and value and not self._is_on(22):
             raise Refusal(10)
         self.settings[number] = value
 
@@ -209,7 +270,9 @@ class GrblMachine:
         return target
 
     def _beyond_travel(self, target: Vector) -> bool:
-        return bool(self.settings[20] and np.any((target > 0) | (target < -self._triple(130))))
+        upward = self._reversed & self.dialect.forces_origin(self.settings)
+        along = np.where(upward, target, -target)
+        return bool(self.settings[20] and np.any((along < 0) | (along > self._triple(130))))
 
     def _queue_move(self, target: Vector, feed: float, state: str) -> None:
         self._planned = target
@@ -230,7 +293,7 @@ class GrblMachine:
         self._freeze()
         if self._state == "Home":
             self._finish_homing()
-        elif self._state != "Hold":
+        elif self._state not in _SUSPENDED:
             if self._queue:
                 self._queue.popleft()
             if self._queue:
@@ -240,37 +303,51 @@ class GrblMachine:
                 self._dwell_end_s = self._now_s + (self._dwell_s or 0.0)
 
     def _start_homing(self) -> None:
-        if not self.settings[22]:
+        if not self._is_on(22):
             raise Refusal(5)
+        if self._door_open:
+            raise Refusal(13)
         seek, creep, pull_off = self.settings[25] / 60, self.settings[24] / 60, self.settings[27]
         # Z, then X and Y together: each seeks its switch, backs off, creeps up and backs off again.
         locate_s = 2 * pull_off / seek + pull_off / creep + 4e-3 * self.settings[26]
-        duration_s = (abs(self._rest[2]) + abs(self._rest[:2]).max()) / seek + 2 * locate_s
-        pace = (-pull_off - self._rest) / duration_s
+        way = abs(self._home - self._rest) + pull_off
+        duration_s = (way[2] + way[:2].max()) / seek + 2 * locate_s
+        pace = (self._home - self._rest) / duration_s
         self._move = Move(self._now_s, self._rest, pace, 1.0, [(duration_s, 1.0, 0.0)])
-        self._state, self.last_direction = "Home", -np.ones(3)
+        self._state, self.last_direction = "Home", np.where(self._reversed, 1.0, -1.0)
+        if self.dialect.is_hal:
+            self._report()
 
     def _finish_homing(self) -> None:
         if self.homing_fails:
             self.homing_fails = False
-            self._say("ALARM:8", "ok")
-            self._restart(alarm=True)
+            self._fail_homing(8)
             return
-        self._origin, self._planned = np.zeros(3), self._rest
+        self._origin = self._home * self.dialect.forces_origin(self.settings)
+        self._planned = self._rest - self._origin
         if self._status_owed:
             self._report()
         self._state = "Idle"
-        self._say("ok")
+        self._say(*self.dialect.startup_echo(), "ok")
+
+    def _fail_homing(self, code: int) -> None:
+        self._freeze()
+        self._say(f"ALARM:{code}", *["ok"] * (not self.dialect.is_hal))
+        self._restart(alarm=True)
 
     def _realtime(self, command: str) -> None:
         if command == "?" and self._state == "Home":
-            self._status_owed = True
+            self._status_owed = not self.dialect.is_hal
         elif command == "?":
             self._report()
-        elif command == "~" and self._state == "Hold" and self._move is None:
+        elif command == "~" and self._state in _SUSPENDED:
+            if self._move or self._door_open:
+                return
+            self._say(*["[MSG:]"] * (self.dialect.is_hal and self._state == "Hold"))
             self._state = "Run" if self._queue else "Idle"
             if self._queue:
                 self._start_next()
+            self._work()
         elif command in "!\x85" and self._state == "Jog" and self._move:
             self._move = self._move.braked(self._now_s)
             self._queue.clear()
@@ -295,8 +372,10 @@ class GrblMachine:
         self._feed = self._dwell_end_s = 0.0
         self._dwell_s = None
         self._owes_ok = self._status_owed = False
-        self._reports = 0
-        self._say("", "Grbl 1.1h ['$' for help]", *["[MSG:'$H'|'$X' to unlock]"] * alarm)
+        self._reports = self._repeated_error = 0
+        after = ["[MSG:'$H'|'$X' to unlock]"] if alarm else self.dialect.startup_echo()
+        self._say("", self.dialect.banner, *after)
+        self._heed_door()
 
     def _freeze(self) -> None:
         if self._move is not None:
@@ -308,13 +387,14 @@ class GrblMachine:
         position, speed = move.at(self._now_s) if move else (self._rest, 0.0)
         if state == "Hold":
             state = "Hold:1" if move else "Hold:0"
+        elif state == "Door":
+            state = "Door:2" if move else f"Door:{self._door_open:d}"
         elif move and self._now_s < move.start_s:
             state = "Idle"
         place = ",".join(f"{x + 0.0:.3f}" for x in self._whole_steps(position - self._origin))
-        kind = "MPos" if int(self.settings[10]) & 1 else "WPos"
-        # The offsets and the overrides come only now and then.
-        extra = {0: "|WCO:0.000,0.000,0.000", 1: "|Ov:100,100,100"}.get(self._reports % 10, "")
-        self._say(f"<{state}|{kind}:{place}|FS:{speed * 60:.0f},0{extra}>")
+        kind = "MPos" if self._is_on(10) else "WPos"
+        pins = "D" * self._door_open
+        self._say(self.dialect.report(state, f"{kind}:{place}", speed * 60, pins, self._reports))
         self._reports += 1
         self._status_owed = False
 
@@ -323,6 +403,19 @@ class GrblMachine:
             f"${n}={value:.{3 if n in (11, 12, 24, 25, 27) or n >= 100 else 0}f}"
             for n, value in self.settings.items()
         ]
+
+    @property
+    def _reversed(self) -> NDArray[np.bool_]:
+        """The axes whose homing switch is at the far end of the travel."""
+        return np.array([bool(int(self.settings[23]) >> axis & 1) for axis in range(3)])
+
+    @property
+    def _home(self) -> Vector:
+        pull_off = self.settings[27]
+        return np.where(self._reversed, pull_off - self._triple(130), -pull_off)
+
+    def _is_on(self, number: int) -> bool:
+        return bool(int(self.settings[number]) & 1)
 
     def _whole_steps(self, position: Vector) -> Vector:
         return np.round(position * self._triple(100)) / self._triple(100)

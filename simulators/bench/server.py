@@ -73,6 +73,8 @@ class Server:
         self.on_request: Callable[[Mapping[str, Any]], None] = lambda _: None
         """Called with each request of the simulated operator."""
         self.on_reboot: Callable[[], None] = lambda: None
+        self.on_leaving: Callable[[], None] = lambda: None
+        """Called when a program that used the clock has gone."""
         self.now_s = 0.0
         self._faults = faults
         self._speed = speed
@@ -261,6 +263,7 @@ class Server:
         client.close()
         # The program has gone, and someone mends the bench before the next one comes.
         self._faults.lasting -= {"unplugged", "stuck-switch", "stuck-phase-switch"}
+        self.on_leaving()
 
 
 def _receive(client: socket.socket) -> bytes:

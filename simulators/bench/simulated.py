@@ -1,7 +1,7 @@
 """The whole simulated bench: start it, and connect to it with its configuration."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -19,6 +19,7 @@ from simulators.bench.faults import Faults
 from simulators.bench.generator import Generator
 from simulators.bench.grbl import GrblMachine
 from simulators.bench.line import Line
+from simulators.bench.person import Person
 from simulators.bench.quirks import QUIRKS
 from simulators.bench.receiver import LOAD_UNCERTAINTY_K, LOADS_K, Errors, Receiver
 from simulators.bench.scpi import Talker
@@ -44,6 +45,7 @@ class SimulatedBench:
     ``reflection`` adds the rail's image in metal, and ``coupling`` the leak between the horns.
     ``build`` is ``perfect``, ``careful`` or ``workshop``, whose errors the seed draws.
     ``quirks`` are those of the SCPI instruments, and ``daq_baud`` puts the DAQ on a serial line.
+    ``grbl`` names how the motion controller's build differs from the stock one, as ``grblhal``.
     """
 
     def __init__(
@@ -64,6 +66,7 @@ class SimulatedBench:
         build: str | Build = "perfect",
         quirks: Iterable[str] = (),
         daq_baud: int | None = None,
+        grbl: Collection[str] = (),
     ) -> None:
         if seed < 0:
             raise ConfigError(f"the seed must be zero or more, not {seed}")
@@ -89,7 +92,9 @@ class SimulatedBench:
             errors or Errors.draw(seed), radio.bandwidth_hz, radio.integration_s, seed
         )
         motorised = structure == "rail" and not manual
-        self.grbl = GrblMachine(wiring.grbl_settings(config.structure)) if motorised else None
+        stored = wiring.grbl_settings(config.structure)
+        self.grbl = GrblMachine(stored, grbl) if motorised else None
+        self._person = Person(self.grbl, self.faults) if self.grbl else None
         self.generator = Generator(f"SIM{seed}", top_hz=20e9)
         rail = AsBuilt(self.scene, optics, self.build) if structure == "rail" else None
         self.beacon = rail and GroundBeacon(rail, seed)
@@ -113,6 +118,8 @@ class SimulatedBench:
         self._server.on_time = self._on_time
         if self.grbl:
             self._server.on_reboot = self.grbl.power_up
+        if self._person:
+            self._server.on_leaving = self._person.make_way
         self._server.on_request = self._on_request
         self._structure = config.structure
 
@@ -123,6 +130,10 @@ class SimulatedBench:
         )
         if self._daq_baud:
             connections["devices"]["daq"]["baud"] = self._daq_baud
+        if self.grbl and self.grbl.dialect.forces_origin(self.grbl.settings):
+            # Machine zero is then the pull-off away from the switch.
+            for axis in map(connections["devices"]["motion"].get, "xyz"):
+                axis["home_offset"] -= axis["sign"] * self.grbl.settings[27]
         self.config = BenchConfig.parse(self._tables | connections)
         return self
 
@@ -162,6 +173,8 @@ class SimulatedBench:
         self.daq.freezes_on_clear = self.generator.freezes_on_clear = freezes
         if self.grbl and self.faults.take("failed-homing"):
             self.grbl.homing_fails = True
+        if self._person:
+            self._person.act()
 
     def _on_request(self, request: Mapping[str, Any]) -> None:
         if request.get("pose"):

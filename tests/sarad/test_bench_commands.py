@@ -224,7 +224,7 @@ def test_a_replay_gives_the_very_same_samples_and_map_even_of_a_troubled_unfinis
 ):
     faults = ["overload=4", "temperature-excursion=8", "reboot=15"]
     with SimulatedBench("ln2", faults=faults, structure=structure, channels_per_s=60) as simulated:
-        bench = quick(simulated)
+        bench = quick(simulated, home_after_reboot=True)
 
         def stop_early(event):
             if isinstance(event, Recorded) and event.reading.step.point == 20:

@@ -25,7 +25,6 @@ RETRIED = {
     "dropped-connection": "trying again",
     "shared-port": "trying again",
     "decimal-comma": "error:1",
-    "reboot": "homing, then measuring again",
 }
 MEASURED_AGAIN = {
     "overload": Flag.OVERLOAD,
@@ -37,6 +36,13 @@ STOPPED = {
     "unplugged": "did not answer",
     "failed-homing": "homing failed",
     "limit-alarm": "hard limit",
+    "reboot": "was reset",
+    "feed-hold": "held",
+    "door": "held",
+    "abort": "was reset",
+    "feed-hold-in-move": "held",
+    "door-in-move": "held",
+    "abort-in-move": "was reset",
     "stuck-switch": "load switch is stuck",
     "stuck-phase-switch": "phase switch",
 }
@@ -94,9 +100,10 @@ def test_a_lasting_fault_stops_with_its_cause_and_the_run_resumes(fault, tmp_pat
     assert [file.name for file in tmp_path.iterdir()] == ["run.h5"]
 
 
-def test_a_dropped_connection_to_a_board_that_reboots_on_opening_is_survived(tmp_path):
-    with SimulatedBench("ln2", faults=["reboot-on-open", "dropped-connection"]) as simulated:
-        run = quick(simulated).acquire(tmp_path / "run.h5", SHORT_PLAN)
+@pytest.mark.parametrize("faults", [["reboot"], ["reboot-on-open", "dropped-connection"]])
+def test_a_reboot_is_survived_where_homing_may_start_by_itself(faults, tmp_path):
+    with SimulatedBench("ln2", faults=faults) as simulated:
+        run = quick(simulated, home_after_reboot=True).acquire(tmp_path / "run.h5", SHORT_PLAN)
     assert_right(run, simulated)
     assert "homing, then measuring again" in log_text(run)
 
@@ -134,11 +141,6 @@ def test_after_a_lost_position_nothing_moves_until_homing():
         bench.home()
         bench.move_to(far)
         assert simulated.world.true_pose(simulated.now_s) == pytest.approx(far, abs=1e-4)
-
-
-def test_a_reboot_stops_the_run_where_homing_is_not_to_start_by_itself(tmp_path):
-    with SimulatedBench(faults=["reboot"]) as simulated, pytest.raises(PositionLostError):
-        quick(simulated, home_after_reboot=False).acquire(tmp_path / "run.h5", SHORT_PLAN)
 
 
 def test_an_interlock_that_never_clears_ends_the_run(tmp_path):

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import typer
 
 from sarad.cli import options
-from simulators.bench.fault_names import FAULTS
+from simulators.bench.fault_names import FAULTS, GRBL_BUILDS
 from simulators.bench.quirks import QUIRKS
 
 _FAULT_LIST = "\n".join(f"{name:23}{effect}" for name, effect in FAULTS.items())
@@ -53,6 +53,10 @@ def simulator(
     daq_baud: Annotated[
         int | None, typer.Option(metavar="BAUD", min=300, help="Put the DAQ on a serial line.")
     ] = None,
+    grbl: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BUILD", help=f"{', '.join(GRBL_BUILDS)}; may be repeated."),
+    ] = None,
 ) -> None:
     """Serve the simulated bench on loopback ports, until Ctrl-C."""
     from instrument.config_file import config_text
@@ -73,6 +77,7 @@ def simulator(
         reflection=reflection,
         coupling=coupling,
         pty=pty,
+        grbl=grbl or (),
         build=build,
         quirks=quirk or (),
         daq_baud=daq_baud,
