@@ -6,8 +6,8 @@ What the bench is
     ``config_file`` reads a ``config``, whose tables are ``settings``. ``geometry`` says where the
     horns may go.
 What to measure
-    ``plans`` picks baselines, or ``beacon`` the poses of a survey. ``routing`` orders them, and
-    ``steps`` holds the result as data, which ``timing`` checks and times with no hardware.
+    ``plans`` picks baselines, ``routing`` orders them, and ``steps`` holds the result as data.
+    ``timing`` checks and times it with no hardware.
 The devices
     ``roles`` says what each must do, ``plugins`` finds its class, in ``drivers/`` or a lab's file,
     and ``locks`` keeps it for one program. ``check`` examines them without moving anything, and
@@ -18,6 +18,7 @@ Measuring
 The operator
     ``prompts`` asks, ``events`` tells, and ``control`` pauses or stops, also on ``signals``.
     ``vigil`` notices a hold or reset at the bench itself. ``errors`` holds what is raised.
+    ``beacon`` has the operator see to the beacon of a survey.
 Keeping
     ``recorder`` puts each reading into the file, which is ``run/``. ``resuming/`` works out what
     is left after a stop.

@@ -53,7 +53,8 @@ def _with_noted_tilt(options: ImagingOptions, vis: Visibilities) -> ImagingOptio
     try:
         return replace(options, tilt_deg=float(str(vis.notes["tilt_deg"]).replace(",", ".")))
     except ValueError:
-        raise DataError(f"tilt_deg must be a number, not {vis.notes['tilt_deg']!r}") from None
+        cause = f"the key tilt_deg must be a number, not {vis.notes['tilt_deg']!r}"
+        raise DataError(cause) from None
 
 
 def _doubts(vis: Visibilities, options: ImagingOptions, result: BrightnessMap) -> Iterator[str]:

@@ -38,6 +38,7 @@ def test_the_sigmas_match_the_scatter_about_the_ideal_visibilities(economical):
     assert abs(error).max() < 4.8
 
 
+@pytest.mark.slow
 def test_the_economical_plan_takes_fifteen_minutes_at_most_as_the_dry_run_says(economical):
     runs, _, dry_run = economical
     assert runs[True].bench_seconds <= 900
@@ -145,6 +146,7 @@ def test_a_measured_horn_pattern_travels_with_the_run(tmp_path):
     assert abs((seen.values - ideal.values) / seen.sigma).max() < 4.8
 
 
+@pytest.mark.slow
 def test_samples_that_are_alike_are_not_counted_as_independent(economical):
     template = economical[0][True].good_points[1]
     rng, readings = np.random.default_rng(0), []

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import sarad
+from instrument.config import Plugin
+from instrument.plugins import find_plugin
 
 NAMES = ("calib", "gui", "instrument", "recon", "simulators")
 TRAP = "raise SystemExit('a file of the current folder was imported: ' + __file__)\n"
@@ -100,3 +102,10 @@ def test_the_workers_of_a_script_find_our_packages(python, tmp_path):
         "print(*parallel_map(Remark, 'ab', workers=2))"
     )
     assert python("calib.py") == "a b"
+
+
+def test_a_driver_named_as_a_module_is_found_beside_the_configuration(tmp_path):
+    (tmp_path / "probes_of_this_lab.py").write_text("class Probes: pass")
+    path = list(sys.path)
+    found, _ = find_plugin(Plugin(driver="probes_of_this_lab:Probes"), tmp_path, "devices.probes")
+    assert (found.__name__, sys.path) == ("Probes", path)

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from sarad.cli import options
+
 
 def register(app: typer.Typer) -> None:
     app.command()(info)
@@ -15,7 +17,7 @@ def info(
     source: Annotated[
         Path, typer.Argument(metavar="FILE", help="A run, calibration, map or visibility table.")
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: options.Json = False,
     log: Annotated[bool, typer.Option("--log", help="Show a run's whole event log.")] = False,
 ) -> None:
     """Describe a file. A run may be in progress."""

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sarad import reproductions
+from sarad.cli import options
 from sarad.cli.output import progress_bar
 
 
@@ -17,7 +18,7 @@ def reproduce(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(reproductions.names())}.")
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: options.Json = False,
     output: Annotated[
         Path | None,
         typer.Option(
