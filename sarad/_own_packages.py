@@ -60,7 +60,7 @@ def _hidden_file(name: str) -> str | None:
     """What an import of this name would have found, but for us."""
     elsewhere = [folder for folder in sys.path if folder != ROOT]
     ours = PathFinder.find_spec(name, [ROOT])
-    return ours and _other_file(PathFinder.find_spec(name, elsewhere), ours)
+    return _other_file(PathFinder.find_spec(name, elsewhere), ours) if ours else None
 
 
 def _other_file(found: ModuleSpec | None, ours: ModuleSpec) -> str | None:
