@@ -146,6 +146,7 @@ def test_homing_toward_the_other_horn_is_refused():
             Bench(simulated.config).open()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pty", [False, terminal])
 def test_a_scan_with_a_reboot_over_tcp_and_over_a_terminal(pty, tmp_path):
     with SimulatedBench("plate", pty=pty, faults=["reboot", "garbled-reply=20"]) as simulated:

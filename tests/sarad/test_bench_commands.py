@@ -37,6 +37,7 @@ def one_error(result, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_the_demo_images_the_letters_the_right_way_round(cli):
     assert cli("demo", "--seed", 4, "-o", "out")[::2] == (0, "")
     assert {file.name for file in Path("out").iterdir()} == {"run.h5", "map.h5", "map.png"}
@@ -54,6 +55,7 @@ def test_the_demo_images_the_letters_the_right_way_round(cli):
     one_error(cli("image", "out/run.h5", "-o", "out/run.h5"), "never overwritten")
 
 
+@pytest.mark.slow
 def test_a_full_run_with_one_exchange_in_a_hundred_faulted_meets_the_accuracy():
     with SimulatedBench("ln2", seed=8, faults=["random=0.01"]) as simulated:
         short = {name: {"timeout_s": 0.15} for name in simulated.config.devices}
@@ -66,6 +68,7 @@ def test_a_full_run_with_one_exchange_in_a_hundred_faulted_meets_the_accuracy():
     assert max(found.cold_span_k, found.warm_span_k) <= 25
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGTERM")
 def test_the_simulator_outlives_its_clients_and_stops_cleanly(cli):
     command = ["simulator", "--scene", "plate", "--fault", "overload=3", "--config-out", "b.toml"]
@@ -174,6 +177,7 @@ def test_an_operator_can_stand_in_for_every_motor_and_load_switch():
     assert sum("the liquid-nitrogen load in" in text for text in requests) == 2
 
 
+@pytest.mark.slow
 def test_no_load_is_left_in_front_of_the_horns_unsaid():
     with SimulatedBench("ln2") as simulated:
         by_hand = simulated.config.changed(devices={"daq": {"lines": {"ln2": None, "flat": None}}})
@@ -208,6 +212,7 @@ def test_with_no_operator_at_the_terminal_a_prompt_stops_the_run(cli, monkeypatc
     assert (status, "no operator is at the terminal" in err) == (1, True)
 
 
+@pytest.mark.slow
 def test_the_flat_y_structure_goes_to_the_hexagonal_fft():
     with SimulatedBench("ln2", structure="flat") as simulated:
         run = sarad.Radiometer(simulated.config).acquire("run.h5", "y-array:8")
@@ -218,6 +223,7 @@ def test_the_flat_y_structure_goes_to_the_hexagonal_fft():
     assert brightness.tb[(radius > 0.22) & (radius < 0.3)].mean() == pytest.approx(300, abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ["rail", "flat"])
 def test_a_replay_gives_the_very_same_samples_and_map_even_of_a_troubled_unfinished_run(
     structure, cli
@@ -251,6 +257,7 @@ def test_a_replay_gives_the_very_same_samples_and_map_even_of_a_troubled_unfinis
         sarad.replay("run.h5", "other.h5", plan=SHORT_PLAN[1:])
 
 
+@pytest.mark.slow
 def test_a_replay_at_a_set_speed_keeps_the_recorded_pace():
     with SimulatedBench() as simulated:
         run = quick(simulated, switch_settle_s=3.0).acquire("run.h5", SHORT_PLAN[:2])
@@ -259,6 +266,7 @@ def test_a_replay_at_a_set_speed_keeps_the_recorded_pace():
     assert time.monotonic() - started_s > 0.95 * run.bench_seconds / 100
 
 
+@pytest.mark.slow
 def test_a_replay_never_loads_code_that_the_run_file_names():
     with SimulatedBench() as simulated:
         quick(simulated).acquire("run.h5", SHORT_PLAN[:2])

@@ -59,6 +59,7 @@ def test_every_fault_is_tested_and_documented():
     assert [name for name in FAULTS if f"`{name}`" not in page] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [*UNNOTICED, *RETRIED])
 def test_a_passing_fault_costs_no_reading(fault, tmp_path):
     with SimulatedBench("ln2", faults=[fault]) as simulated:
@@ -68,6 +69,7 @@ def test_a_passing_fault_costs_no_reading(fault, tmp_path):
     assert RETRIED.get(fault, "finished") in log_text(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", MEASURED_AGAIN)
 def test_a_bad_reading_is_flagged_and_measured_again(fault, tmp_path):
     states = []
@@ -84,6 +86,7 @@ def test_a_bad_reading_is_flagged_and_measured_again(fault, tmp_path):
     assert len(run.segments) == 1 + excursion
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", STOPPED)
 def test_a_lasting_fault_stops_with_its_cause_and_the_run_resumes(fault, tmp_path):
     path = tmp_path / "run.h5"
@@ -108,6 +111,7 @@ def test_a_reboot_is_survived_where_homing_may_start_by_itself(faults, tmp_path)
     assert "homing, then measuring again" in log_text(run)
 
 
+@pytest.mark.slow
 def test_a_changing_scene_is_reported_in_the_log_and_on_reduction(tmp_path):
     with SimulatedBench("ln2", faults=["scene-drift=3"]) as simulated:
         run = quick(simulated, offset_s=30.0).acquire(tmp_path / "run.h5", SHORT_PLAN)
@@ -150,6 +154,7 @@ def test_an_interlock_that_never_clears_ends_the_run(tmp_path):
             quick(simulated).acquire(tmp_path / "run.h5", SHORT_PLAN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_no_wrong_value_is_stored_when_many_exchanges_are_faulted(seed, tmp_path):
     with SimulatedBench("ln2", seed=seed, faults=["random=0.04"]) as simulated:
