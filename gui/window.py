@@ -7,7 +7,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.calculation_process import calculations
-from gui.file_dialogs import DATA_FILES, ask_to_open
+from gui.file_dialogs import DATA_FILES, PathField, ask_to_open
 from gui.frame.header import Header
 from gui.frame.log_panel import LogPanel
 from gui.frame.menus import Openers, add_menus
@@ -18,6 +18,7 @@ from gui.views.calibrate import CalibrateView
 from gui.views.map_pane import MapPane
 from gui.views.review import ReviewView
 from gui.views.scan import ScanView
+from gui.views.survey import SurveyView
 from gui.widgets import Banner, button, column, holder, sentence
 from instrument.events import Logged
 
@@ -37,7 +38,8 @@ class Window(QtWidgets.QMainWindow):
             ScanView(services),
             ReviewView(services),
         )
-        self.calibrate = CalibrateView(services, self.scan.plan.currentData)
+        self.survey = SurveyView(services, lambda: self.scan.calibration.path)
+        self.calibrate = CalibrateView(services, self.scan.plan.currentData, self.survey)
         self._lay_out()
         self._wire()
         openers = Openers(
@@ -82,7 +84,8 @@ class Window(QtWidgets.QMainWindow):
         self._client.changed.connect(self._refresh)
         self._client.started.connect(self._work_started)
         self.scan.review_wanted.connect(self.open_path)
-        self.calibrate.use_wanted.connect(self._use_calibration)
+        self.calibrate.use_wanted.connect(partial(self._use_for_scans, self.scan.calibration))
+        self.survey.use_wanted.connect(partial(self._use_for_scans, self.scan.survey))
         self.review.replay_wanted.connect(self._replay)
         for pane in self.review.panes:
             pane.open_wanted.connect(partial(self.ask_for_file, pane))
@@ -147,6 +150,7 @@ class Window(QtWidgets.QMainWindow):
             return
         outcome = {
             "scanning": "What was recorded is kept, and can be resumed.",
+            "surveying": "What was recorded is kept, and can be resumed.",
             "calibrating": "It will have no results.",
         }.get(self._client.activity or "", "")
         self.question.say(f"The bench is {self._client.activity}. Stop it and close? {outcome}")
@@ -171,14 +175,22 @@ class Window(QtWidgets.QMainWindow):
             self.calibrate.show_calibration(opened.calibration, opened.path)
             self.show_view(self.calibrate)
             return
+        if opened.kind == "survey":
+            if opened.survey is not None:
+                self.survey.show_survey(opened.survey, opened.path)
+            elif not self.survey.transport.running:
+                self.survey.output.set_path(opened.path)
+            self.calibrate.tabs.setCurrentWidget(self.survey)
+            self.show_view(self.calibrate)
+            return
         self.review.show_file(opened, pane)
         self.show_view(self.review)
         if opened.resumable:
             self.scan.offer_resume(opened.path)
             self.services.told.emit(f"{opened.path.name} is unfinished; resume it on the Scan tab")
 
-    def _use_calibration(self, path: Path) -> None:
-        self.scan.calibration.set_path(path)
+    def _use_for_scans(self, field: PathField, path: Path) -> None:
+        field.set_path(path)
         self.services.told.emit(f"new scans will use {path.name}")
 
     def _replay(self, source: Path, output: Path, speed: float) -> None:

@@ -1,6 +1,7 @@
 """The demonstration: simulated devices, real drivers, a run file and its maps."""
 
 import math
+import warnings
 from itertools import count
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from calib.radiometer import PlanSource, Radiometer
 from instrument.errors import BenchError, RunFileError
 from instrument.events import Listener
 from instrument.run.record import Run
+from recon.errors import DataWarning
 from recon.figures import save_comparison
 from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
@@ -23,26 +25,45 @@ _SCENE_PIXELS = 400
 
 
 def run_demo(
-    folder: Path, scene: Scene, seed: int, plan: PlanSource, listener: Listener | None = None
+    folder: Path,
+    scene: Scene,
+    seed: int,
+    plan: PlanSource,
+    listener: Listener | None = None,
+    build: str = "perfect",
 ) -> tuple[Run, BrightnessMap]:
-    """Write ``run.h5``, ``map.h5`` and ``map.png`` into the folder."""
-    if (folder / "run.h5").exists():
-        raise RunFileError(f"{folder / 'run.h5'} exists, and a run is never overwritten")
+    """Write ``run.h5``, ``map.h5`` and ``map.png`` into the folder.
+
+    Any build but a perfect one is surveyed first, into ``survey.h5`` and ``survey.pdf``.
+    """
+    if recordings := _recordings(folder):
+        raise RunFileError(f"{recordings[0]} exists, and a run is never overwritten")
     check_outputs([folder / "map.h5", folder / "map.png"])
-    with SimulatedBench(scene, seed=seed) as simulated:
+    with SimulatedBench(scene, seed=seed, build=build) as simulated:
+        bench, survey, path = Radiometer(simulated.config), None, folder / "survey.h5"
+        bench.dry_run(plan)
         try:
-            run = Radiometer(simulated.config).acquire(folder / "run.h5", plan, listener=listener)
+            if not simulated.build.is_perfect:
+                check_outputs([report := folder / "survey.pdf"])
+                survey = bench.survey(path, report=report, listener=listener)
+            path = folder / "run.h5"
+            run = bench.acquire(path, plan, calibration=survey, listener=listener)
         except BenchError as error:
             # Its bench ends with this program, so it cannot be resumed as other runs can.
             if hasattr(error, "__notes__"):
-                error.__notes__ = [f"what was recorded is in {folder / 'run.h5'}"]
+                error.__notes__ = [f"what was recorded is in {path}"]
             raise
-    visibilities = run_visibilities(folder / "run.h5")
-    maps = {method: reconstruct(visibilities, method) for method in ("dusty", "final", "auto")}
-    best = maps.pop("auto")
-    save_map(best, folder / "map.h5")
+    visibilities = run_visibilities(path)
+    save_map(best := reconstruct(visibilities, "auto"), folder / "map.h5")
+    if survey:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            before = reconstruct(run_visibilities(path, survey=False), "auto")
+        maps = {"before the survey": before, "after the survey": best}
+    else:
+        maps = {method: reconstruct(visibilities, method) for method in ("dusty", "final")}
+        maps[f"auto ({best.method})"] = best
     truth = scene_map(scene, best, run.config.structure.height_m)
-    save_comparison({"scene": truth, **maps, f"auto ({best.method})": best}, folder / "map.png")
+    save_comparison({"scene": truth, **maps}, folder / "map.png")
     return run, best
 
 
@@ -59,4 +80,8 @@ def scene_map(scene: Scene, like: BrightnessMap, height_m: float) -> BrightnessM
 def free_folder(wanted: Path) -> Path:
     """``wanted``, or the first of ``wanted-2``, ``wanted-3``… that holds no run."""
     numbered = (Path(f"{wanted}-{n}") if n > 1 else wanted for n in count(1))
-    return next(folder for folder in numbered if not (folder / "run.h5").exists())
+    return next(folder for folder in numbered if not _recordings(folder))
+
+
+def _recordings(folder: Path) -> list[Path]:
+    return [path for name in ("run.h5", "survey.h5") if (path := folder / name).exists()]

@@ -52,6 +52,18 @@ def beacon_places(config: BenchConfig) -> list[Place]:
     return places
 
 
+def beacon_instructions(bench: Bench) -> str:
+    """What the operator should have ready."""
+    places = ", ".join(map(place_text, beacon_places(bench.config)))
+    switch = "a digital line" if "beacon" in bench.switches.switched_loads else "hand"
+    sigma_mm = bench.config.beacon.sigma_m * 1e3
+    return f"The beacon goes at (x, y) = {places}, to {sigma_mm:g} mm. It is switched by {switch}."
+
+
+def place_text(place: Place) -> str:
+    return f"({place[0] * 1e3:g}, {place[1] * 1e3:g}) mm"
+
+
 def survey_plan(bench: Bench, stored: Calibration | None) -> Plan:
     """With ``beacon.angles`` on each ring, or else as many as the time allows."""
     if bench.config.structure.kind != "rail":

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.reduction import reduce_run
 from calib.survey.fit import Sighting, fit_survey
-from calib.survey.procedure import Place
+from calib.survey.procedure import Place, place_text
 from calib.survey.result import Survey
 from instrument.errors import CalibrationError
 from instrument.events import Event, Recorded
@@ -51,7 +51,7 @@ def survey_tables(run: Run) -> tuple[list[Sighting], Visibilities]:
             sigma=np.hypot(on.sigma, off.sigma),
             flag=~(on.used & off.used),
             background_k=None,
-            source=f"the beacon at {_place_text(place)}",
+            source=f"place {len(sightings) + 1}",
         )
         sightings.append(
             Sighting(difference, *place, stated.sigma_m, stated.height_m, stated.height_sigma_m)
@@ -85,7 +85,7 @@ class BeaconWatch:
             numbers = tuple(reading.number for reading in self._readings[place].values())
             self._writer.append(Verdict(numbers, int(Flag.BAD_CALIBRATION)))
             raise CalibrationError(
-                f"the beacon at {_place_text(place)} reads the same on and off: "
+                f"the beacon at {place_text(place)} reads the same on and off: "
                 "it is not there, not powered, not being switched, or far too weak"
             )
 
@@ -99,7 +99,3 @@ class BeaconWatch:
             variance = (reading.scatter_v**2 + other.scatter_v**2) / step.samples
             self._contrasts[place].append(np.mean((reading.mean_v - other.mean_v) ** 2 / variance))
         return place
-
-
-def _place_text(place: Place) -> str:
-    return f"({place[0] * 1e3:g}, {place[1] * 1e3:g}) mm"

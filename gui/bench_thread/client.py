@@ -23,6 +23,7 @@ Activity = Literal[
     "moving",
     "switching",
     "calibrating",
+    "surveying",
     "scanning",
     "replaying",
     "stopping",
@@ -30,7 +31,7 @@ Activity = Literal[
 ]
 Done = Callable[[Any], None]
 
-_RECORDINGS = ("calibrating", "scanning", "replaying")
+_RECORDINGS = ("calibrating", "surveying", "scanning", "replaying")
 _TICK_MS = 40
 _LONGEST_DRAIN_S = 0.015
 

@@ -32,6 +32,7 @@ class Simulation:
     scene: str = "emi"
     speed: float = 60.0
     manual: bool = False
+    build: str = "perfect"
 
 
 Source = Simulation | Path
@@ -124,7 +125,9 @@ class BenchWorker:
         """Take up a bench in place of the last one, without touching its devices."""
         self.release()
         if isinstance(source, Simulation):
-            simulator = SimulatedBench(source.scene, speed=source.speed, manual=source.manual)
+            simulator = SimulatedBench(
+                source.scene, speed=source.speed, manual=source.manual, build=source.build
+            )
             self.simulator = self._resources.enter_context(simulator)
         config = source if isinstance(source, Path) else simulator.config
         bench = Radiometer(config, control=self.control)

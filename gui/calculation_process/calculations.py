@@ -13,6 +13,10 @@ from calib.radiometer import Radiometer
 from calib.report import save_report
 from calib.results import Calibration
 from calib.stored import load_calibration
+from calib.survey.file import load_survey
+from calib.survey.procedure import beacon_instructions
+from calib.survey.report import save_survey_report
+from calib.survey.result import Survey
 from gui.calculation_process.picture import Picture, picture_of
 from gui.calculation_process.worker import Progress
 from instrument.config import BenchConfig
@@ -39,6 +43,13 @@ class Estimate:
     baselines: NDArray[np.float64]
 
 
+@dataclass(frozen=True)
+class SurveyOutlook:
+    bench_seconds: float
+    instructions: str
+    resumes: bool
+
+
 @dataclass(frozen=True, eq=False)
 class RunStatus:
     path: Path
@@ -53,11 +64,12 @@ class RunStatus:
 @dataclass(frozen=True, eq=False)
 class Opened:
     path: Path
-    kind: Literal["run", "calibration", "visibilities", "map"]
+    kind: Literal["run", "calibration", "survey", "visibilities", "map"]
     details: str
     simulated: bool = False
     resumable: bool = False
     calibration: Calibration | None = None
+    survey: Survey | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +90,27 @@ def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
     return np.array(baselines).reshape(-1, 2)
 
 
-def estimate_scan(
-    _: Progress, config: BenchConfig, plan: str, calibration: Path | None
-) -> Estimate:
+def estimate_scan(_: Progress, config: BenchConfig, plan: str, calibration: list[Path]) -> Estimate:
     checked = Radiometer(config).dry_run(plan, calibration=calibration)
     return Estimate(checked.bench_seconds, plan_baselines(checked.plan, config))
 
 
 def estimate_calibration(_: Progress, config: BenchConfig, choices: Mapping[str, Any]) -> float:
     return Radiometer(config).calibration_dry_run(**choices).bench_seconds
+
+
+def estimate_survey(
+    _: Progress, config: BenchConfig, calibration: Path | None, path: Path | None
+) -> SurveyOutlook:
+    """Of a new survey, or of the rest of an unfinished one that ``path`` names."""
+    bench = Radiometer(config)
+    resumes = path is not None and is_run_file(path) and not read_run(path).complete
+    checked = (
+        bench.survey_dry_run(resume=path)
+        if resumes
+        else bench.survey_dry_run(calibration=calibration)
+    )
+    return SurveyOutlook(checked.bench_seconds, beacon_instructions(bench), resumes)
 
 
 def run_status(_: Progress, path: Path) -> RunStatus:
@@ -124,6 +148,7 @@ def open_file(_: Progress, path: Path) -> Opened:
         found.get("simulated", False),
         unfinished and not found["in_progress"] and not found["replay_of"],
         load_calibration(path) if found["kind"] == "calibration" else None,
+        load_survey(path) if found["kind"] == "survey" and found.get("complete", True) else None,
     )
 
 
@@ -171,3 +196,8 @@ def write_data(_: Progress, source: Path, raw: bool, subtract_flat: bool, path: 
 def write_report(_: Progress, calibration: Calibration, path: Path) -> None:
     check_outputs([path])
     save_report(calibration, path)
+
+
+def write_survey_report(_: Progress, survey: Survey, path: Path) -> None:
+    check_outputs([path])
+    save_survey_report(survey, path)

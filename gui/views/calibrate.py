@@ -1,4 +1,4 @@
-"""The Calibrate view: choose the steps, follow their prompts, and see whether the bench passes."""
+"""The Calibrate view: choose the steps, follow their prompts, and see how the bench stands."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,12 +14,14 @@ from gui.plots.strip_charts import StripCharts
 from gui.services import Services
 from gui.views.calibration_results import CalibrationResults
 from gui.views.calibration_steps import CalibrationSteps
+from gui.views.survey import SurveyView
 from gui.views.switches import LOADS
 from gui.views.transport import Transport
 from gui.widgets import (
     button,
     card,
     choices,
+    column,
     form,
     holder,
     label,
@@ -43,8 +45,11 @@ class CalibrateView(QtWidgets.QWidget):
     use_wanted = QtCore.Signal(object)
     """The path of a calibration for the coming scans."""
 
-    def __init__(self, services: Services, scan_plan: Callable[[], str]) -> None:
+    def __init__(
+        self, services: Services, scan_plan: Callable[[], str], survey: SurveyView
+    ) -> None:
         super().__init__()
+        self.survey = survey
         self._services, self._client = services, services.bench
         self._scan_plan = scan_plan
         self._config: BenchConfig | None = None
@@ -95,10 +100,15 @@ class CalibrateView(QtWidgets.QWidget):
         self._pages = QtWidgets.QStackedWidget()
         for page in (self._introduction, self.charts, self.results):
             self._pages.addWidget(page)
-        self.setLayout(row(side, (card("Results", self._pages), 1)))
+        self.tabs = QtWidgets.QTabWidget(documentMode=True)
+        self.tabs.addTab(holder(row(side, (card("Results", self._pages), 1))), "Receivers")
+        self.tabs.addTab(self.survey, "Survey of the rail")
+        self.tabs.tabBar().setDrawBase(False)
+        self.setLayout(column(self.tabs))
 
     def show_calibration(self, calibration: Calibration, path: Path) -> None:
         self._shown = path
+        self.tabs.setCurrentIndex(0)
         self.results.show_calibration(calibration, path)
         if not self.transport.running:
             self.steps.show_verdicts(calibration)

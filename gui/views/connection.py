@@ -13,6 +13,7 @@ from gui.theme import AMBER, GREEN, LEVEL_COLOURS, MUTED, RED
 from gui.widgets import button, card, choices, choose, column, form, holder, row, tooltip
 
 _SCENES = (("letters EMI", "emi"), ("metal plate", "plate"), ("liquid nitrogen", "ln2"))
+_BUILDS = (("perfect", "perfect"), ("careful", "careful"), ("ordinary workshop", "workshop"))
 _SPEEDS = (("real time", 1.0), ("10 ×", 10.0), ("60 ×", 60.0), ("as fast as it can", math.inf))
 
 
@@ -22,19 +23,26 @@ class ConnectionPanel(QtWidgets.QWidget):
         self._services, self._client = services, services.bench
         self.bench = choices([("Simulated bench", "")])
         self.scene, self.speed = choices(_SCENES), choices(_SPEEDS)
+        self.build = choices(_BUILDS)
+        self.build.setToolTip("How well the rail is made. Any but a perfect one needs a survey.")
         choose(self.speed, Simulation().speed)
         self.manual = QtWidgets.QCheckBox("No motors or load switches")
         self.manual.setToolTip("You are asked to place each load and to set the horns.")
         for path in services.preferences.recent:
             if path.suffix.lower() == ".toml":
                 self.bench.addItem(path.name, str(path))
-        for signal in (self.bench.activated, self.scene.activated, self.speed.activated):
-            signal.connect(lambda *_: self.use_choice())
+        for box in (self.bench, self.scene, self.build, self.speed):
+            box.activated.connect(lambda *_: self.use_choice())
         self.manual.clicked.connect(lambda *_: self.use_choice())
         self._open = button("Open…", self.ask_for_configuration, tip="Open a bench configuration")
         own_scene = button("Open…", self._ask_for_scene, tip="A picture, or a grid in kelvin")
         self._simulation = holder(
-            form(("Scene", row(self.scene, own_scene)), ("Speed", self.speed), ("", self.manual))
+            form(
+                ("Scene", row(self.scene, own_scene)),
+                ("Build", self.build),
+                ("Speed", self.speed),
+                ("", self.manual),
+            )
         )
         self.connect_button = button("Connect", self._client.connect_bench, "main")
         self.disconnect_button = button("Disconnect", self._client.disconnect_bench)
@@ -94,7 +102,10 @@ class ConnectionPanel(QtWidgets.QWidget):
 
     def use_choice(self) -> None:
         simulation = Simulation(
-            self.scene.currentData(), self.speed.currentData(), self.manual.isChecked()
+            self.scene.currentData(),
+            self.speed.currentData(),
+            self.manual.isChecked(),
+            self.build.currentData(),
         )
         self.use(Path(name) if (name := self.bench.currentData()) else simulation)
 

@@ -64,6 +64,10 @@ class ScanView(QtWidgets.QWidget):
             "Use a stored calibration", lambda: preferences.folder, False, "made during the scan"
         )
         self.calibration.changed.connect(self._plan_changed)
+        self.survey = PathField(
+            "Use a survey of the rail", lambda: preferences.folder, False, "none: the rail as drawn"
+        )
+        self.survey.changed.connect(self._plan_changed)
         self.output = PathField("Record the scan into", lambda: preferences.folder, True)
         self.output.set_path(preferences.free_path("scan"))
         self.notes = QtWidgets.QPlainTextEdit(placeholderText="Notes, kept in the run file")
@@ -78,6 +82,7 @@ class ScanView(QtWidgets.QWidget):
         fields = form(
             ("Plan", row(self.plan, own_plan)),
             ("Calibration", self.calibration),
+            ("Survey", self.survey),
             ("Run file", self.output),
             ("", self.folder),
         )
@@ -129,13 +134,16 @@ class ScanView(QtWidgets.QWidget):
         if (path := self.output.path) is None or self._config is None:
             return
         plan, notes = self.plan.currentData(), self.notes.toPlainText()
-        stored = self.calibration.path
+        stored = self._stored()
         self._prepare(path, self._config)
         self._client.act(
             "scanning",
             lambda bench: bench.acquire(path, plan, calibration=stored, notes=notes),
             ended=self._ended,
         )
+
+    def _stored(self) -> list[Path]:
+        return [path for field in (self.calibration, self.survey) if (path := field.path)]
 
     def _resume(self) -> None:
         if (status := self._offered) is not None:
@@ -227,7 +235,7 @@ class ScanView(QtWidgets.QWidget):
             self._refresh()
 
         if self._config is not None:
-            plan, stored = self.plan.currentData(), self.calibration.path
+            plan, stored = self.plan.currentData(), self._stored()
             job = partial(
                 calculations.estimate_scan, config=self._config, plan=plan, calibration=stored
             )
@@ -248,6 +256,7 @@ class ScanView(QtWidgets.QWidget):
                 )
         # A calibration belongs to its bench.
         self.calibration.set_path(None)
+        self.survey.set_path(None)
         (self._plan_changed if self._offered else self._forget_run)()
 
     def _refresh(self) -> None:

@@ -24,8 +24,14 @@ def demo(
     ] = None,
     scene_width_m: options.SceneWidth = None,
     plan: Annotated[str, typer.Option(metavar="P", help=options.PLAN_HELP)] = "tud-1998",
+    build: options.Build = "perfect",
 ) -> None:
-    """Scan a scene on the simulated bench, through the real drivers, and image it."""
+    """Scan a scene on the simulated bench, through the real drivers, and image it.
+
+    A careful or workshop build is surveyed first, and its map is drawn before and after.
+    """
+    from calib.survey.file import attached_survey
+    from calib.survey.report import survey_text
     from sarad.demo import free_folder, run_demo
     from sarad.outputs import check_outputs
     from simulators.scenes import load_scene
@@ -33,7 +39,13 @@ def demo(
     folder = output or free_folder(Path("sarad-demo"))
     check_outputs([folder / "map.png"], inputs=[scene])
     with bench_progress("scanning the simulated bench") as listener:
-        run, brightness = run_demo(folder, load_scene(scene, scene_width_m), seed, plan, listener)
+        run, brightness = run_demo(
+            folder, load_scene(scene, scene_width_m), seed, plan, listener, build
+        )
+    names = ["run.h5", "map.h5", "map.png"]
+    if survey := attached_survey(run):
+        print(survey_text(survey))
+        names[:0] = ["survey.h5", "survey.pdf"]
     print(f"{len(run.good_points)} samples in {duration_text(run.bench_seconds)} of simulated time")
     print(*brightness.remarks, sep="\n")
-    print("Wrote", ", ".join(str(folder / name) for name in ("run.h5", "map.h5", "map.png")))
+    print("Wrote", ", ".join(str(folder / name) for name in names))
