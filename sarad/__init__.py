@@ -40,52 +40,31 @@ _HOMES = {
     "save_map": "sarad.imaging",
     "survey": "sarad.surveying",
 }
-__all__ = [
-    "BenchConfig",
-    "BenchError",
-    "BrightnessMap",
-    "Calibration",
-    "DataError",
-    "Radiometer",
-    "Run",
-    "SimulatedBench",
-    "Survey",
-    "Visibilities",
-    "describe",
-    "export",
-    "image",
-    "load_calibration",
-    "load_survey",
-    "load_visibilities",
-    "read_config",
-    "read_map",
-    "read_run",
-    "replay",
-    "save_map",
-    "survey",
-]
+__all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from calib.radiometer import Radiometer
-    from calib.results import Calibration
-    from calib.stored import load_calibration
-    from calib.survey.file import load_survey
-    from calib.survey.result import Survey
-    from instrument.config import BenchConfig
-    from instrument.config_file import read_config
-    from instrument.errors import BenchError
-    from instrument.run.reader import read_run
-    from instrument.run.record import Run
-    from recon.errors import DataError
-    from recon.files import read_map
-    from recon.maps import BrightnessMap
-    from recon.visibilities import Visibilities
-    from sarad.exporting import export
-    from sarad.imaging import image, load_visibilities, save_map
-    from sarad.info import describe
-    from sarad.replaying import replay
-    from sarad.surveying import survey
-    from simulators.bench.simulated import SimulatedBench
+    from calib.radiometer import Radiometer as Radiometer
+    from calib.results import Calibration as Calibration
+    from calib.stored import load_calibration as load_calibration
+    from calib.survey.file import load_survey as load_survey
+    from calib.survey.result import Survey as Survey
+    from instrument.config import BenchConfig as BenchConfig
+    from instrument.config_file import read_config as read_config
+    from instrument.errors import BenchError as BenchError
+    from instrument.run.reader import read_run as read_run
+    from instrument.run.record import Run as Run
+    from recon.errors import DataError as DataError
+    from recon.files import read_map as read_map
+    from recon.maps import BrightnessMap as BrightnessMap
+    from recon.visibilities import Visibilities as Visibilities
+    from sarad.exporting import export as export
+    from sarad.imaging import image as image
+    from sarad.imaging import load_visibilities as load_visibilities
+    from sarad.imaging import save_map as save_map
+    from sarad.info import describe as describe
+    from sarad.replaying import replay as replay
+    from sarad.surveying import survey as survey
+    from simulators.bench.simulated import SimulatedBench as SimulatedBench
 else:
 
     def __getattr__(name: str) -> object:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sarad.durations import duration_text as duration_text
+from sarad.durations import duration_text
 
 if TYPE_CHECKING:
     from instrument.events import Event, Listener

@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from sarad.cli import options
-from sarad.cli.output import bench_progress, duration_text
+from sarad.cli.options import option, output_option, switch
+from sarad.cli.output import bench_progress
+from sarad.durations import duration_text
 
 
 def register(app: typer.Typer) -> None:
@@ -15,22 +17,20 @@ def register(app: typer.Typer) -> None:
 
 def acquire(
     config: options.Config,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="RUN.h5", help="Never overwritten.")
-    ] = None,
+    output: Annotated[Path | None, output_option("RUN.h5", "Never overwritten.")] = None,
     plan: Annotated[
         str | None,
-        typer.Option(metavar="P", help=f"{options.PLAN_HELP}  [default: tud-1998 on a rail]"),
+        option("P", f"{options.PLAN_HELP}  [default: tud-1998 on a rail]"),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Take the points that the run still lacks.")
+        bool, switch("--resume", "Take the points that the run still lacks.")
     ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check and time the plan; touch no device.")
+        bool, switch("--dry-run", "Check and time the plan; touch no device.")
     ] = False,
     calibration: Annotated[
         list[Path] | None,
-        options.option(
+        option(
             "FILE.h5",
             "A survey, which corrects every map of the run; or a receiver calibration, in place "
             "of the cold load and the sweep. Repeat it for one of each.",

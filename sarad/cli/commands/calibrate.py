@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from sarad.cli import options
-from sarad.cli.output import bench_progress, duration_text
+from sarad.cli.options import option, output_option, switch
+from sarad.cli.output import bench_progress
+from sarad.durations import duration_text
 
 
 def register(app: typer.Typer) -> None:
@@ -15,40 +17,30 @@ def register(app: typer.Typer) -> None:
 
 def calibrate(
     config: options.Config,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="CAL.h5", help="Never overwritten.")
-    ] = None,
+    output: Annotated[Path | None, output_option("CAL.h5", "Never overwritten.")] = None,
     only: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="total-power, phase, offsets, stability or flat; may be repeated.  [default: all]",
+        option(
+            "NAME",
+            "total-power, phase, offsets, stability or flat; may be repeated.  [default: all]",
         ),
     ] = None,
-    base: Annotated[
-        Path | None, typer.Option(metavar="CAL.h5", help="Keep this one's other results.")
-    ] = None,
+    base: Annotated[Path | None, option("CAL.h5", "Keep this one's other results.")] = None,
     load: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME", help="Cold load to use: ln2 or sky.  [default: all there are]"
-        ),
+        option("NAME", "Cold load to use: ln2 or sky.  [default: all there are]"),
     ] = None,
     duration_s: Annotated[
-        float, typer.Option(metavar="S", help="Length of each offset and stability series.")
+        float, option("S", "Length of each offset and stability series.")
     ] = 300.0,
-    plan: Annotated[
-        str | None, typer.Option(metavar="P", help=f"For the flat target: {options.PLAN_HELP}")
-    ] = None,
+    plan: Annotated[str | None, option("P", f"For the flat target: {options.PLAN_HELP}")] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help=".pdf, .png or .svg.  [default: CAL.pdf]")
+        Path | None, option("FILE", ".pdf, .png or .svg.  [default: CAL.pdf]")
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Finish a stopped calibration, as it was begun.")
+        bool, switch("--resume", "Finish a stopped calibration, as it was begun.")
     ] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Time the procedures; touch no device.")
-    ] = False,
+    dry_run: Annotated[bool, switch("--dry-run", "Time the procedures; touch no device.")] = False,
     notes: options.Notes = "",
 ) -> None:
     """Calibrate the bench, and pass or fail it against its limits."""

@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from sarad.cli import options
-from sarad.cli.output import bench_progress, duration_text
+from sarad.cli.options import output_option
+from sarad.cli.output import bench_progress
+from sarad.durations import duration_text
 
 
 def register(app: typer.Typer) -> None:
@@ -18,9 +20,7 @@ def demo(
     seed: options.Seed = 0,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output", "-o", metavar="DIR", file_okay=False, help="[default: a new sarad-demo]"
-        ),
+        output_option("DIR", "[default: a new sarad-demo]", file_okay=False),
     ] = None,
     scene_width_m: options.SceneWidth = None,
     plan: Annotated[str, typer.Option(metavar="P", help=options.PLAN_HELP)] = "tud-1998",

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sarad.cli import options
+from sarad.cli.options import output_option, switch
 
 
 def register(app: typer.Typer) -> None:
@@ -18,15 +19,13 @@ def export(
     ],
     output: Annotated[
         Path,
-        typer.Option(
-            "--output", "-o", metavar="FILE", help=".csv, .npz or .mat; for a map, .nc too."
-        ),
+        output_option("FILE", ".csv, .npz or .mat; for a map, .nc too."),
     ],
     calibration: options.Calibration = None,
     no_survey: options.NoSurvey = False,
     subtract_flat: options.SubtractFlat = False,
     raw: Annotated[
-        bool, typer.Option("--raw", help="Run files: every reading's mean volts, as .csv.")
+        bool, switch("--raw", "Run files: every reading's mean volts, as .csv.")
     ] = False,
 ) -> None:
     """Write a run's calibrated visibilities as a table, or convert a table or a map."""

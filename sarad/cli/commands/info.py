@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sarad.cli import options
+from sarad.cli.options import switch
 
 
 def register(app: typer.Typer) -> None:
@@ -18,7 +19,7 @@ def info(
         Path, typer.Argument(metavar="FILE", help="A run, calibration, map or visibility table.")
     ],
     as_json: options.Json = False,
-    log: Annotated[bool, typer.Option("--log", help="Show a run's whole event log.")] = False,
+    log: Annotated[bool, switch("--log", "Show a run's whole event log.")] = False,
 ) -> None:
     """Describe a file. A run may be in progress."""
     from sarad.info import describe, description_text

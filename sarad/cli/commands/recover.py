@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sarad.cli.options import output_option
+
 
 def register(app: typer.Typer) -> None:
     app.command()(recover)
@@ -17,9 +19,7 @@ def recover(
     ],
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output", "-o", metavar="NEW.h5", help="Never overwritten.  [default: RUN.h5 itself]"
-        ),
+        output_option("NEW.h5", "Never overwritten.  [default: RUN.h5 itself]"),
     ] = None,
 ) -> None:
     """Join a killed run and its journal, or make a run of a journal alone. Needs no bench."""

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sarad.cli.options import option, output_option
+
 
 def register(app: typer.Typer) -> None:
     app.command()(redundant)
@@ -14,12 +16,8 @@ def redundant(
     source: Annotated[
         Path, typer.Argument(metavar="INPUT", help="Visibilities with ant1 and ant2.")
     ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="Calibrated: .csv, .npz or .mat.")
-    ],
-    gains: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Also write the gains.")
-    ] = None,
+    output: Annotated[Path, output_option("FILE", "Calibrated: .csv, .npz or .mat.")],
+    gains: Annotated[Path | None, option("FILE.csv", "Also write the gains.")] = None,
     tolerance: Annotated[
         float, typer.Option(help="Baselines this close, in wavelengths, count as one.")
     ] = 0.01,

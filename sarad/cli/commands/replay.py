@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sarad.cli import options
+from sarad.cli.options import option, output_option
 from sarad.cli.output import bench_progress
 
 
@@ -15,13 +16,11 @@ def register(app: typer.Typer) -> None:
 
 def replay(
     source: Annotated[Path, typer.Argument(metavar="RUN.h5", help="The recording.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="AGAIN.h5", help="Never overwritten.")
-    ],
+    output: Annotated[Path, output_option("AGAIN.h5", "Never overwritten.")],
     speed: options.Speed = "max",
     plan: Annotated[
         str | None,
-        typer.Option(metavar="P", help="Say where this plan departs from the recording."),
+        option("P", "Say where this plan departs from the recording."),
     ] = None,
 ) -> None:
     """Serve a recorded run back through the simulated devices and the real drivers."""

@@ -7,6 +7,7 @@ import typer
 
 from sarad import reproductions
 from sarad.cli import options
+from sarad.cli.options import output_option
 from sarad.cli.output import progress_bar
 
 
@@ -21,12 +22,10 @@ def reproduce(
     as_json: options.Json = False,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="DIR",
+        output_option(
+            "DIR",
+            "Folder for the plots.  [default: reproduce-NAME]",
             file_okay=False,
-            help="Folder for the plots.  [default: reproduce-NAME]",
         ),
     ] = None,
 ) -> None:

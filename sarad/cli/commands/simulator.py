@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 import typer
 
 from sarad.cli import options
+from sarad.cli.options import option, switch
 from simulators.bench.fault_names import FAULTS, GRBL_BUILDS
 from simulators.bench.quirks import QUIRKS
 
@@ -21,41 +22,35 @@ def register(app: typer.Typer) -> None:
 
 
 def simulator(
-    config_out: Annotated[
-        Path, typer.Option(metavar="BENCH.toml", help="Written once the devices are ready.")
-    ],
+    config_out: Annotated[Path, option("BENCH.toml", "Written once the devices are ready.")],
     scene: options.Scene = "emi",
     seed: options.Seed = 0,
     speed: options.Speed = "max",
     fault: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME[=N]", help="Strikes at scene reading N (10); may be repeated."),
+        option("NAME[=N]", "Strikes at scene reading N (10); may be repeated."),
     ] = None,
     scene_width_m: options.SceneWidth = None,
     structure: Annotated[
         Literal["rail", "flat"], typer.Option(help="A flat frame has no motors.")
     ] = "rail",
     manual: Annotated[
-        bool, typer.Option("--manual", help="A simulated operator moves the horns and loads.")
+        bool, switch("--manual", "A simulated operator moves the horns and loads.")
     ] = False,
-    reflection: Annotated[
-        bool, typer.Option("--reflection", help="Metal mirrors the warm rail.")
-    ] = False,
-    coupling: Annotated[
-        bool, typer.Option("--coupling", help="Noise leaks between the horns.")
-    ] = False,
-    pty: Annotated[bool, typer.Option("--pty", help="Serve Grbl on a pseudo-terminal.")] = False,
+    reflection: Annotated[bool, switch("--reflection", "Metal mirrors the warm rail.")] = False,
+    coupling: Annotated[bool, switch("--coupling", "Noise leaks between the horns.")] = False,
+    pty: Annotated[bool, switch("--pty", "Serve Grbl on a pseudo-terminal.")] = False,
     build: options.Build = "perfect",
     quirk: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A way of the SCPI instruments; may be repeated."),
+        option("NAME", "A way of the SCPI instruments; may be repeated."),
     ] = None,
     daq_baud: Annotated[
-        int | None, typer.Option(metavar="BAUD", min=300, help="Put the DAQ on a serial line.")
+        int | None, option("BAUD", "Put the DAQ on a serial line.", min=300)
     ] = None,
     grbl: Annotated[
         list[str] | None,
-        typer.Option(metavar="BUILD", help=f"{', '.join(GRBL_BUILDS)}; may be repeated."),
+        option("BUILD", f"{', '.join(GRBL_BUILDS)}; may be repeated."),
     ] = None,
 ) -> None:
     """Serve the simulated bench on loopback ports, until Ctrl-C."""

@@ -7,7 +7,8 @@ import typer
 
 from sarad.cli import options
 from sarad.cli.options import option, output_option, switch
-from sarad.cli.output import bench_progress, duration_text
+from sarad.cli.output import bench_progress
+from sarad.durations import duration_text
 
 _BENCH = "On the bench"
 _TABLES = "Tables (in place of their keys)"
@@ -80,7 +81,7 @@ def survey(
     beamwidth_deg: Annotated[float | None, _key("DEG", "The horns' half-power width.")] = None,
     pattern: Annotated[Path | None, _key("FILE", "The horns' measured pattern.")] = None,
     flip_sign: Annotated[
-        bool, options.switch("--flip-sign", "The tables have exp(+2πi(uξ + vη)).", _TABLES)
+        bool, switch("--flip-sign", "The tables have exp(+2πi(uξ + vη)).", _TABLES)
     ] = False,
 ) -> None:
     """Survey the bench as it was built, for --calibration in sarad acquire and sarad image."""
