@@ -10,7 +10,7 @@ from pyqtgraph.Qt import QtCore
 from calib.radiometer import Radiometer
 from gui.bench_thread.worker import BenchState, BenchWorker, Finished, Prompt, Simulation, Source
 from instrument.control import Control
-from instrument.errors import AbortedError, DeviceError
+from instrument.errors import AbortedError, DeviceError, HeldError, PositionLostError
 from instrument.events import Listener, Logged, Moved, Progress, Recorded, State, StateChanged
 from instrument.geometry import Pose
 
@@ -32,6 +32,7 @@ Activity = Literal[
 Done = Callable[[Any], None]
 
 _RECORDINGS = ("calibrating", "surveying", "scanning", "replaying")
+_STOPS: dict[type, Literal["held", "reset"]] = {HeldError: "held", PositionLostError: "reset"}
 _TICK_MS = 40
 _LONGEST_DRAIN_S = 0.015
 
@@ -62,6 +63,8 @@ class BenchClient(QtCore.QObject):
         self.prompt: Prompt | None = None
         self.faulted = False
         """A device has failed, and nothing has shown since that it works again."""
+        self.stopped_by: Literal["held", "reset"] | None = None
+        """What a person did at the bench, if that was the fault."""
         self._tasks: list[_Task] = []
         self._worker = BenchWorker()
         self._timer = QtCore.QTimer(self)
@@ -226,6 +229,8 @@ class BenchClient(QtCore.QObject):
             self.happened.emit(Logged("warning", str(finished.error)))
         elif finished.error is not None:
             self.faulted |= isinstance(finished.error, DeviceError)
+            if isinstance(finished.error, DeviceError):
+                self.stopped_by = _STOPS.get(type(finished.error))
             self.failed.emit(finished.error)
         elif task and task.activity not in ("stopping", "replaying"):
             self.faulted = False

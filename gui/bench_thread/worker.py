@@ -16,7 +16,7 @@ from calib.radiometer import Radiometer
 from instrument.check import check_bench
 from instrument.config import BenchConfig
 from instrument.control import Control
-from instrument.errors import AbortedError, BenchError, DeviceError
+from instrument.errors import AbortedError, AlarmError, BenchError, DeviceError, PositionLostError
 from instrument.events import Logged, Moved
 from instrument.geometry import Pose
 from instrument.roles import Finding, Mode, Operator, Request, SwitchState, roles_of
@@ -189,15 +189,18 @@ class BenchWorker:
             try:
                 finished = Finished(ticket, task())
             except Exception as error:
-                finished = Finished(ticket, error=error)
+                finished = self._failed(ticket, error)
             self._in_task = False
             self.outbox.extend((self._state(), finished))
 
     def _idle(self) -> None:
         bench = self._bench
-        if bench is None or not bench.identities or not self.monitoring or self._idle_failed:
+        if bench is None or not bench.identities or self._idle_failed:
             return
         try:
+            bench.glance()
+            if not self.monitoring:
+                return
             self._sample(bench)
             if self.alternating and not self._load_in_doubt and self._tasks.empty():
                 standing = bench.switch_state
@@ -213,7 +216,15 @@ class BenchWorker:
             pass
         except Exception as error:
             self._idle_failed = True
-            self.outbox.extend((self._state(), Finished(None, error=error)))
+            finished = self._failed(None, error)
+            self.outbox.extend((self._state(), finished))
+
+    def _failed(self, ticket: object, error: Exception) -> Finished:
+        bench = self._bench
+        if isinstance(error, AlarmError | PositionLostError) and bench and bench.identities:
+            # A jog or an idle reading has no sequencer to turn the noise source off.
+            bench.make_safe()
+        return Finished(ticket, error=error)
 
     def _sample(self, bench: Radiometer) -> None:
         with np.errstate(invalid="ignore"):

@@ -65,6 +65,8 @@ class Header(QtWidgets.QFrame):
             at_rest = client.stage == "paused" or client.activity == "replaying"
             return "Paused" if at_rest else "Pausing after this reading…"
         if client.activity is None:
+            if client.faulted and client.stopped_by:
+                return f"{client.stopped_by.capitalize()} at the bench: waiting for you"
             if client.faulted:
                 return "Device fault"
             return "Ready" if client.state.connected else "Not connected"

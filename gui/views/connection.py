@@ -152,7 +152,10 @@ class ConnectionPanel(QtWidgets.QWidget):
             return "✕ failed", RED
         if name not in state.identities:
             return "○ not connected", MUTED
-        if client.faulted:
+        if client.faulted and client.stopped_by:
+            if "positioner" in state.roles[name]:
+                return f"■ {client.stopped_by}: clear the cause, then press Home", AMBER
+        elif client.faulted:
             return "? in doubt: press Check", AMBER
         if "positioner" in state.roles[name] and not state.by_hand:
             homed = state.homed or client.pose is not None

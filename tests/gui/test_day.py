@@ -8,6 +8,7 @@ import pytest
 import sarad
 from calib.limits import check_limits
 from instrument.config_file import config_text
+from instrument.roles import SwitchState
 from instrument.run.reader import is_being_written
 from simulators.bench.simulated import SimulatedBench
 
@@ -139,6 +140,34 @@ def test_a_device_fault_is_explained_and_the_scan_resumes(operator, tmp_path):
     assert len(sarad.read_run(tmp_path / "scan-001.h5").good_points) == points
     assert scan.live.coverage.flagged == flagged and len(scan.live.coverage.good) == points
     assert window.error.isHidden() and window.header.status.text() == "Ready"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("button", "word"), [("feed-hold", "held"), ("abort", "reset")])
+def test_the_window_waits_after_a_button_at_the_bench(button, word, operator):
+    window = operator.open_window()
+    motion, simulated = window.bench.motion, operator.client._worker.simulator
+    operator.go_to("Bench")
+    window.bench.reading.setChecked(False)
+    operator.do(motion.home_button)
+    operator.client.act("switching", lambda b: b.set_switches(SwitchState(noise_source=True)))
+    operator.wait(lambda: operator.client.idle)
+    assert simulated.world.switches.noise_source
+    if button == "feed-hold":
+        simulated.grbl.press_in_motion = button
+        operator.do(motion.axes[0].jogs[-1])
+    else:
+        simulated.faults.lasting.add(button)
+    operator.wait(window.error.isVisible)
+    assert word in window.error.message.text()
+    assert window.header.status.text() == f"{word.capitalize()} at the bench: waiting for you"
+    assert not simulated.world.switches.noise_source and not motion.go_button.isEnabled()
+    if button == "feed-hold":
+        operator.do(motion.home_button)
+        assert "held" in window.error.message.text() and not motion.go_button.isEnabled()
+        simulated.faults.lasting.add("abort")
+    operator.do(motion.home_button)
+    assert window.header.status.text() == "Ready" and motion.go_button.isEnabled()
 
 
 @pytest.mark.slow
