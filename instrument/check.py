@@ -15,9 +15,10 @@ def check_bench(bench: Bench) -> dict[str, list[Finding]]:
     try:
         bench.reserve()
         findings = {name: _check_device(bench, name) for name in bench.devices}
+        left_in = _check_left_in(bench)
     finally:
         bench.close()
-    if whole := _check_whole(bench):
+    if whole := left_in + _check_whole(bench):
         findings.setdefault("bench", []).extend(whole)
     return findings
 
@@ -71,6 +72,15 @@ _NO_AMBIENT = Finding(
     "the ambient load's temperature is not known",
     "name a thermometer ambient, or give loads.ambient.temperature_k",
 )
+
+
+def _check_left_in(bench: Bench) -> list[Finding]:
+    """What an interrupted run may have left in the horns' view."""
+    bench.beacon.recall()
+    things = [f"the {load} load" for load in sorted(bench.remembered_loads())]
+    things += ["the survey's beacon"] * bench.beacon.standing
+    advice = "take it away; the next run will ask for that"
+    return [Finding("warning", f"an earlier run may have left {it} in", advice) for it in things]
 
 
 def _check_whole(bench: Bench) -> list[Finding]:

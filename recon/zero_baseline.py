@@ -73,4 +73,5 @@ def _with_zero_baseline(vis: Visibilities, mean: float) -> Visibilities:
     first: dict[str, Any] = {"u": 0, "v": 0, "values": mean}
     if vis.ant1 is not None and vis.ant2 is not None:
         first["ant2"] = vis.ant1[0]
-    return replace(longer, **{k: np.append(new, getattr(vis, k)) for k, new in first.items()})
+    first = {name: np.append(new, getattr(vis, name)) for name, new in first.items()}
+    return replace(longer, **first)

@@ -97,7 +97,7 @@ class SimulatedBench:
         self._person = Person(self.grbl, self.faults) if self.grbl else None
         self.generator = Generator(f"SIM{seed}", top_hz=20e9)
         rail = AsBuilt(self.scene, optics, self.build) if structure == "rail" else None
-        self.beacon = rail and GroundBeacon(rail, seed)
+        self.beacon = GroundBeacon(rail, seed) if rail else None
         self.world = World(
             config,
             near_field(self.scene, optics, self.build),

@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from calib.reduction import reduce_run
+from instrument.check import check_bench
 from instrument.config_file import config_text
 from instrument.errors import AbortedError, BenchWarning, CalibrationError, RunFileError
 from instrument.events import Recorded
@@ -186,6 +187,12 @@ class TestALoadLeftInPlace:
         assert abs(deviations(run, simulated.scene)).max() < 4.8
         again = quick(simulated).acquire(tmp_path / "again.h5", FEW, calibration=stored)
         assert "asked" not in log_text(again)
+
+    def test_check_foresees_the_prompt(self, by_hand):
+        simulated, _ = by_hand
+        assert "earlier run" not in str(check_bench(quick(simulated)))
+        leave(simulated, "ln2")
+        assert "may have left the ln2 load in" in str(check_bench(quick(simulated))["bench"])
 
     def test_with_nobody_there_the_readings_decide(self, by_hand, tmp_path, monkeypatch):
         simulated, stored = by_hand
