@@ -26,6 +26,8 @@ Judging the result
 What comes out
     ``maps``, with their ``remarks``. ``raster`` and ``figures`` draw them, and ``atomic`` puts each
     file in place. ``errors`` holds what is raised instead.
+What is made of a map
+    ``measuring/`` gives the means of regions, with their errors.
 Apart from that way
     ``orbit/`` inverts all the snapshots of an orbit together.
 """

@@ -10,7 +10,8 @@ from recon.errors import DataError
 
 MAP_FORMAT = "sarad-map"
 VISIBILITY_FORMAT = "sarad-visibilities"
-_VERSIONS = {MAP_FORMAT: 1, VISIBILITY_FORMAT: 1}
+REGION_FORMAT = "sarad-regions"
+_VERSIONS = {MAP_FORMAT: 1, VISIBILITY_FORMAT: 1, REGION_FORMAT: 1}
 
 
 def stamp(name: str) -> dict[str, Any]:
