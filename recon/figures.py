@@ -1,20 +1,24 @@
 """Pictures of maps. They need no display, and leave pyplot's state alone."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
-from matplotlib.lines import Line2D
 
 from recon.atomic import replacing
 from recon.errors import DataError
 from recon.maps import BrightnessMap
 from recon.raster import rasterize
+
+if TYPE_CHECKING:  # matplotlib takes half a second to import, and not every map is drawn.
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Normalize
+    from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _ALIAS_COLOUR = "#22c4e6"
@@ -44,6 +48,8 @@ def comparison_figure(panels: Mapping[str, BrightnessMap]) -> Figure:
 
 
 def _draw(panels: Mapping[str, BrightnessMap], inches: float) -> Figure:
+    from matplotlib.figure import Figure
+
     maps = list(panels.values())
     columns = min(len(maps), 4)
     rows = -(-len(maps) // columns)
@@ -76,6 +82,8 @@ def _draw(panels: Mapping[str, BrightnessMap], inches: float) -> Figure:
 
 def _colour_scale(maps: list[BrightnessMap]) -> Normalize:
     """The range inside the field, since dividing by the pattern makes the rim of a sky map wild."""
+    from matplotlib.colors import Normalize
+
     shown = []
     for brightness in maps:
         finite = np.isfinite(brightness.tb)
@@ -94,6 +102,8 @@ def _colour_scale(maps: list[BrightnessMap]) -> Normalize:
 def _draw_image(
     panel: Axes, brightness: BrightnessMap, ground: bool, scale: Normalize
 ) -> AxesImage:
+    from matplotlib.lines import Line2D
+
     raster = rasterize(brightness, ground=ground)
     image = panel.imshow(raster.tb, "inferno", scale, origin="lower", extent=raster.extent)
     panel.locator_params(nbins=6)

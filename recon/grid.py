@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from recon.density import nominal_spacing
 from recon.limits import check_pixels
@@ -73,17 +73,19 @@ class PixelGrid:
             images = np.moveaxis(images, 0, axis)
         return np.asarray(images, dtype=float)
 
-    def _averager(self, target: "PixelGrid") -> sparse.csr_array:
+    def _averager(self, target: "PixelGrid") -> "scipy.sparse.csr_array":
         apart = np.abs(target.axis[:, None] - self.axis)
         overlap = np.clip((target.step + self.step) / 2 - apart, 0, self.step)
-        return sparse.csr_array(overlap / np.maximum(overlap.sum(axis=1, keepdims=True), 1e-300))
+        return scipy.sparse.csr_array(
+            overlap / np.maximum(overlap.sum(axis=1, keepdims=True), 1e-300)
+        )
 
-    def _interpolator(self, target: "PixelGrid") -> sparse.csr_array:
+    def _interpolator(self, target: "PixelGrid") -> "scipy.sparse.csr_array":
         position = np.clip((target.axis - self.axis[0]) / self.step, 0, self.pixels - 1)
         left = np.minimum(position.astype(int), self.pixels - 2)
         rows = np.tile(np.arange(target.pixels), 2)
         shares = np.concatenate([1 - (position - left), position - left])
-        return sparse.csr_array(
+        return scipy.sparse.csr_array(
             (shares, (rows, np.concatenate([left, left + 1]))), shape=(target.pixels, self.pixels)
         )
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from recon.samples import hermitian_samples
 from recon.visibilities import Visibilities
@@ -80,7 +80,7 @@ def find_lattice(vis: Visibilities) -> Lattice | None:
     if len(points) == 0:
         return None
     # Steps between neighbours are short, so a rough basis already indexes them rightly.
-    steps = points[KDTree(points).query(points, k=2)[1][:, 1]] - points
+    steps = points[scipy.spatial.KDTree(points).query(points, k=2)[1][:, 1]] - points
     vectors = np.concatenate([steps, points])
     vectors = vectors[np.argsort(np.hypot(*vectors.T), kind="stable")]
     basis = vectors[:1]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from recon.maps import BrightnessMap
 
@@ -28,7 +28,7 @@ def rasterize(brightness: BrightnessMap, *, ground: bool = False, side: int = 48
     points = np.column_stack([x[placed], y[placed]])
     if len(points) < 4:
         return Raster(np.full((1, 1), np.nan), None, (-1, 1, -1, 1))
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     pitch = tree.query(points, k=[4])[0][:, 0]
     tb = brightness.tb[placed]
     seen = np.isfinite(tb) if np.isfinite(tb).any() else np.ones(len(tb), dtype=bool)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from recon.visibilities import SAME_BASELINE, Visibilities
 
@@ -83,7 +83,7 @@ def _groups(
     taken = length < within
     if taken.any():
         group[taken], sign[taken] = np.argmax(taken), 0
-    tree = KDTree(np.concatenate([points, -points]))
+    tree = scipy.spatial.KDTree(np.concatenate([points, -points]))
     crowded = np.flatnonzero(tree.query(points, k=2)[0][:, 1] <= within)
     for first in crowded[np.argsort(length[crowded], kind="stable")]:
         if taken[first]:

@@ -83,7 +83,16 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
+def _spare_the_cores() -> None:
+    """A map's matrices are too small for BLAS's threads, which would mostly spin and wait."""
+    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+    if not any(name in os.environ for name in names):
+        os.environ.update(dict.fromkeys(names, "1"))
+
+
 def main() -> None:
+    if sys.argv[1:2] == ["image"]:
+        _spare_the_cores()
     for stream in (sys.stdout, sys.stderr):
         # A legacy console cannot show ξ or λ; that must not end a run.
         if hasattr(stream, "reconfigure"):
