@@ -4,19 +4,21 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 from scipy.special import j0, j1, roots_legendre
 
 from recon.as_built import GROUND_REACH, built_ground
 from recon.errors import DataError
 from recon.focused import horn_patterns, horn_positions, horn_view
-from recon.kernel import kernel_blocks
+from recon.kernel import kernel_blocks, washed_fringe
 from recon.patterns import Pattern
 from recon.visibilities import Visibilities
 
 # The response holds no fringe faster than one turn a wavelength, so a spline this fine follows it.
 _SPLINE_STEP = 1 / 16
+_CLOSE = 0.002
+"""Between lengths this near, as rounding or a jittering rail gives, a straight line follows it."""
 _PANEL = roots_legendre(24)
 
 
@@ -70,10 +72,15 @@ def by_length(
     known = np.isfinite(lengths)
     distinct, index = np.unique(lengths[known].round(5), return_inverse=True)
     nodes = np.arange(-2, distinct.max(initial=0) / _SPLINE_STEP + 3) * _SPLINE_STEP
-    if len(distinct) <= len(nodes):
-        values = np.array([response(length) for length in distinct])
+    apart = np.diff(distinct // _CLOSE, prepend=-np.inf, append=np.inf) > 0
+    ends = distinct[apart[:-1] | apart[1:]]
+    if len(ends) <= len(nodes):
+        values = np.array([response(length) for length in ends])
+        values = np.interp(distinct, ends, values) if len(ends) else values
     else:
-        values = CubicSpline(nodes, [response(abs(length)) for length in nodes])(distinct)
+        values = scipy.interpolate.CubicSpline(nodes, [response(abs(length)) for length in nodes])(
+            distinct
+        )
     result = np.full(len(lengths), np.nan, dtype=complex)
     result[known] = values[index]
     return result
@@ -142,7 +149,10 @@ def _ground(length: float, height: float, patterns: tuple[Pattern, ...], band: f
     ranges, angles = horn_view(horns, x, y)
     delay = ranges[1] - ranges[0]
     first, second = patterns
-    kernel = np.sqrt(first.power(angles[0]) * second.power(angles[1])) * np.sinc(band * delay)
-    kernel *= z / ranges.prod(axis=0) ** 1.5 / np.sqrt(first.solid_angle_sr * second.solid_angle_sr)
+    kernel = np.sqrt(first.power(angles[0]) * second.power(angles[1]))
+    product = ranges[0] * ranges[1]
+    kernel *= (
+        z / (product * np.sqrt(product)) / np.sqrt(first.solid_angle_sr * second.solid_angle_sr)
+    )
     rings = 2 * np.pi * rho * z / np.cos(theta) ** 2 * weights
-    return complex(rings @ (kernel * np.exp(-2j * np.pi * delay)).reshape(-1, turns).mean(axis=1))
+    return complex(rings @ (kernel * washed_fringe(delay, band)).reshape(-1, turns).mean(axis=1))

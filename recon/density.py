@@ -1,10 +1,11 @@
 """How densely the (u, v) plane is sampled, and the weights that undo it."""
 
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import Delaunay, QhullError, Voronoi
 
 from recon.samples import Samples, hermitian_samples
 from recon.visibilities import Visibilities
@@ -18,14 +19,21 @@ def nominal_spacing(vis: Visibilities) -> float:
     """The stated spacing, or else the usual distance between rows, rings or neighbours."""
     if vis.spacing is not None:
         return vis.spacing
-    samples = hermitian_samples(vis)
+    # One map asks this many times of the same baselines.
+    return _usual_spacing(np.array([vis.u, vis.v])[:, vis.used].tobytes(), bool(vis.direction))
+
+
+@lru_cache(maxsize=1)
+def _usual_spacing(baselines: bytes, linear: bool) -> float:
+    u, v = np.frombuffer(baselines).reshape(2, -1)
+    samples = hermitian_samples(Visibilities(u, v, np.zeros(len(u), dtype=complex)))
     if len(samples) < 2:
         return 0.5
     corners = None
     # Rounding lifts a tilted line's points just off it, and their triangles would be slivers.
-    if not vis.direction:
-        with suppress(QhullError):  # Too few points, or all in one line.
-            corners = samples.points[Delaunay(samples.points).simplices]
+    if not linear:
+        with suppress(scipy.spatial.QhullError):  # Too few points, or all in one line.
+            corners = samples.points[scipy.spatial.Delaunay(samples.points).simplices]
     if corners is None:
         return float(np.median(np.diff(np.sort(_along_line(samples)))))
     sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
@@ -65,7 +73,7 @@ def _cell_areas(samples: Samples, spacing: float) -> NDArray[np.float64]:
     reach = _REACH * spacing
     far = 4 * (samples.length.max() + reach)
     guards = far * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
-    diagram = Voronoi(np.concatenate([samples.points, guards]))
+    diagram = scipy.spatial.Voronoi(np.concatenate([samples.points, guards]))
     ends = diagram.vertices[np.array(diagram.ridge_vertices)]
     areas = np.zeros(len(diagram.points))
     for owner, other in (diagram.ridge_points.T, diagram.ridge_points.T[::-1]):

@@ -46,9 +46,12 @@ def forward_model(
     vis: Visibilities, grid: PixelGrid, memory_mb: float | None = None
 ) -> ForwardModel:
     """A NUFFT operator where the model is a Fourier transform, and a matrix where it is not."""
-    if vis.geometry == "far" and not vis.element_patterns:
-        return FourierModel(vis, grid)
-    return MatrixModel(vis, grid, memory_mb)
+    return FourierModel(vis, grid) if is_transform(vis) else MatrixModel(vis, grid, memory_mb)
+
+
+def is_transform(vis: Visibilities) -> bool:
+    """Whether the response is a Fourier transform of the map times one gain."""
+    return vis.geometry == "far" and not vis.element_patterns
 
 
 class FourierModel(ForwardModel):
@@ -160,7 +163,7 @@ def _node_basis(
         frequencies = np.linspace(0, highest, int(16 * highest * grid.radius) + 32)
         phase = 2 * np.pi * np.outer(grid.axis, frequencies)
         shapes, sizes, _ = linalg.svd(np.hstack([np.cos(phase), np.sin(phase)]), False)
-        shapes = shapes[:, sizes > 1e-5 * sizes[0]]
+        shapes = shapes[:, sizes > 1e-4 * sizes[0]]
         if shapes.shape[1] < grid.pixels:
             nodes = np.sort(linalg.qr(shapes.T, mode="r", pivoting=True)[1][: shapes.shape[1]])
             xi, eta = np.meshgrid(grid.axis[nodes], grid.axis[nodes])

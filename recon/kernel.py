@@ -14,7 +14,7 @@ from recon.visibilities import Visibilities
 Points = NDArray[np.float64]
 
 # Entries worked on at once: few enough to stay in the processor's cache.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 14
 
 
 def kernel_blocks(
@@ -31,9 +31,20 @@ def kernel_blocks(
     zeta = np.maximum(np.sqrt(1 - xi**2 - eta**2), least_zeta)
     amplitudes = _far if vis.geometry == "far" else _as_built if vis.as_built else _focused
     for amplitude, delay in amplitudes(vis, xi, eta, zeta, blocks):
-        if vis.relative_bandwidth:
-            amplitude = amplitude * np.sinc(vis.relative_bandwidth * delay)
-        yield amplitude * visible * np.exp(-2j * np.pi * delay)
+        yield amplitude * visible * washed_fringe(delay, vis.relative_bandwidth)
+
+
+def washed_fringe(delay: Points, relative_bandwidth: float) -> NDArray[np.complex128]:
+    """sinc(B delay / f) exp(−2πi delay), to 3 parts in 10⁷, for a delay in wavelengths."""
+    # With the whole turns taken out, single precision serves, and its sines are ten times quicker.
+    phase = (np.rint(delay) - delay).astype(np.float32) * np.float32(2 * np.pi)
+    real, imaginary = np.cos(phase), np.sin(phase)
+    if relative_bandwidth:
+        washing = np.sinc(delay.astype(np.float32) * np.float32(relative_bandwidth))
+        real, imaginary = real * washing, imaginary * washing
+    fringe = np.empty(delay.shape, dtype=complex)
+    fringe.real, fringe.imag = real, imaginary
+    return fringe
 
 
 def mean_power(vis: Visibilities, xi: Points, eta: Points) -> NDArray[np.float64]:
