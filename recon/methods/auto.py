@@ -19,7 +19,7 @@ from recon.maps import BrightnessMap
 from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
 from recon.samples import hermitian_samples
-from recon.solvers.gaussian import fit_smooth, smooth_map
+from recon.solvers.gaussian import SmoothFit, fit_smooth, smooth_map
 from recon.solvers.modes import Array
 from recon.solvers.problem import Problem
 from recon.solvers.total_variation import fit_sharp, sharp_map, sharp_problem
@@ -30,6 +30,8 @@ _FEWEST_SAMPLES = 8
 _FILLED = 0.25
 """The share of a lattice's points, out to the longest baseline, below which its sidelobes rule."""
 _WIDER = 1.4
+_DECISIVE = 0.4
+"""An advantage, for each value, that refining the smooth prior's spectrum does not win back."""
 _UNCOUNTED = 1.2
 """The sharp fit's count of its parameters is an estimate, and low by about this factor."""
 
@@ -63,13 +65,17 @@ def _sharp_or_smooth(vis: Visibilities, options: ImagingOptions) -> BrightnessMa
         raise DataError("a weight belongs to one prior: choose the method tv or smooth with it")
     options.report(0, 1)
     problem = _wide_enough(sharp_problem(vis, options), vis)
-    problem.options = options.share(0.5, 0.7)
-    smooth = fit_smooth(problem)
-    problem.options = options.share(0.7, 0.95)
+    problem.options = options.share(0.4, 0.8)
     sharp = fit_sharp(problem, count_parameters=True)
-    count = len(smooth.system.data)
-    advantage = _held_out(smooth.misfit, smooth.posterior.parameters, count)
-    advantage -= _held_out(sharp.misfit, _UNCOUNTED * sharp.parameters, count)
+
+    def advantage_over(fit: SmoothFit) -> float:
+        count = len(fit.system.data)
+        error = _held_out(fit.misfit, fit.posterior.parameters, count)
+        return error - _held_out(sharp.misfit, _UNCOUNTED * sharp.parameters, count)
+
+    problem.options = options.share(0.8, 0.95)
+    smooth = fit_smooth(problem, lambda fit: advantage_over(fit) > _DECISIVE * len(fit.system.data))
+    advantage = advantage_over(smooth)
     problem.options = options.share(0.95, 1)
     if advantage > 0:
         name, reason = "tv", "sharp edges explain the data better than a smooth scene"

@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from recon.forward import NodeBasis
+from recon.solvers.gram import Gram
 from recon.solvers.modes import Array
 from recon.solvers.problem import Problem
 
@@ -34,15 +36,15 @@ class DataStep(ABC):
 
 
 def data_step(problem: Problem) -> DataStep:
-    """Exact in the singular modes, or by the NUFFT where their matrix would be large."""
+    """Exact through a matrix, or by the NUFFT where that would be large."""
+    if problem.gram:
+        return _FactoredStep(problem, problem.gram)
     return _KrylovStep(problem) if problem.is_wide else _ModalStep(problem)
 
 
 class _ModalStep(DataStep):
     def __init__(self, problem: Problem) -> None:
-        modes, basis = problem.modes, problem.system.basis
-        spread = None if basis.spread is None else basis.spread.astype(np.float32)
-        self._basis = NodeBasis(basis.shape, spread)
+        modes, self._basis = problem.modes, _in_single(problem.system.basis)
         self._patterns = modes.patterns.astype(np.float32)
         self._gains = modes.gains / problem.noise
         self.data = modes.data / problem.noise
@@ -56,6 +58,47 @@ class _ModalStep(DataStep):
 
     def change(self, image: Image, data: Array, tie: float, guess: Image) -> Image:
         return self.back((data - self.predict(image)) / (self._gains**2 + tie))
+
+
+class _FactoredStep(DataStep):
+    def __init__(self, problem: Problem, gram: Gram) -> None:
+        self._gram, self._noise = gram, problem.noise
+        self._basis = _in_single(problem.system.basis)
+        self.data = problem.system.data / problem.noise
+        self._tie: float | None = None
+        self._resolution: Image | None = None
+        self._estimate = np.zeros(0), np.zeros(0, dtype=np.float32)
+
+    def predict(self, image: Image) -> Array:
+        return np.asarray(self._gram.matrix @ self._basis.gather(image), dtype=float) / self._noise
+
+    def back(self, data: Array) -> Image:
+        return self._to_image(self._to_nodes(data / self._noise))
+
+    def change(self, image: Image, data: Array, tie: float, guess: Image) -> Image:
+        gram, noise = self._gram, self._noise
+        if tie != self._tie:
+            self._tie, self._resolution = tie, None
+            residual = (data - self.predict(image)) * noise
+            return self._to_image(self._to_nodes(gram.solve(residual, tie * noise**2)))
+        # A tie that comes twice will come many times, and is worth one symmetric matrix.
+        if self._resolution is None or not np.array_equal(data, self._estimate[0]):
+            self._estimate = data.copy(), self._to_nodes(gram.solve(data * noise, tie * noise**2))
+        if self._resolution is None:
+            self._resolution = gram.resolution(tie * noise**2)
+        resolved = blas.ssymv(1, self._resolution, self._basis.gather(image), lower=True)
+        return self._to_image(self._estimate[1] - resolved)
+
+    def _to_nodes(self, data: NDArray[np.floating]) -> Image:
+        matrix = self._gram.matrix
+        return np.asarray(data.astype(matrix.dtype) @ matrix, dtype=np.float32)
+
+    def _to_image(self, nodes: Image) -> Image:
+        return np.asarray(self._basis.scatter(nodes), dtype=np.float32)
+
+
+def _in_single(basis: NodeBasis) -> NodeBasis:
+    return NodeBasis(basis.shape, None if basis.spread is None else basis.spread.astype(np.float32))
 
 
 class _KrylovStep(DataStep):

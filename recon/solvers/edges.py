@@ -1,10 +1,10 @@
 """Edges in a map: its differences, which way the edges run, and where exactly they lie."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from recon.solvers.data_step import Image
 
@@ -16,6 +16,7 @@ _EDGE_WIDTH = 0.3
 _TWIST = 0.6
 _EDGE_REACH = 0.5
 _MOST_NARROWING = 5.0
+_STRIP = 32
 
 
 def differences(image: Image) -> Image:
@@ -27,9 +28,17 @@ def differences(image: Image) -> Image:
     above = np.roll(image, -1, axis=0)
     if image.ndim == 1:
         return (above - image)[None]
-    total, rise = (above + image) / 2, (above - image) / 2
-    next_total, next_rise = np.roll(total, -1, axis=1), np.roll(rise, -1, axis=1)
-    return np.array([next_total - total, next_rise + rise, next_rise - rise])
+    # The sums and differences across a block's two diagonals give all three.
+    right, opposite = np.roll(image, -1, axis=1), np.roll(above, -1, axis=1)
+    steps = np.empty((3, *image.shape), dtype=image.dtype)
+    rising, falling = opposite - image, right - above
+    np.add(rising, falling, out=steps[0])
+    np.subtract(rising, falling, out=steps[1])
+    opposite += image
+    right += above
+    np.subtract(opposite, right, out=steps[2])
+    steps *= 0.5
+    return steps
 
 
 def differences_transposed(steps: Image) -> Image:
@@ -59,9 +68,11 @@ class Penalty:
         first, second, twist = (
             np.minimum(np.maximum(t, -m), m) for t, m in zip(turned, limit, strict=True)
         )
-        return np.asarray(
-            steps - [cosine * first - sine * second, cosine * second + sine * first, twist]
-        )
+        shrunk = steps.copy()
+        shrunk[0] -= cosine * first - sine * second
+        shrunk[1] -= cosine * second + sine * first
+        shrunk[2] -= twist
+        return shrunk
 
 
 def plain_penalty(shape: tuple[int, ...]) -> Penalty:
@@ -77,22 +88,32 @@ def steered_penalty(image: Image, cell: float, faint: float) -> Penalty:
     """
     inner = plain_penalty(image.shape).weights
     along_xi, along_eta, _ = differences(image) * inner
-    slope = along_xi + 1j * along_eta
-    size = np.abs(slope) + np.float32(1e-6 * faint)
-    double = (slope / size) ** 2
-    frame = np.zeros_like(slope)
+    size = np.sqrt(along_xi**2 + along_eta**2) + np.float32(1e-6 * faint)
+    double = _doubled(along_xi / size, along_eta / size)
+    quadruple = _doubled(*double)
+    frame = np.zeros_like(double)
     for width in _FRAME_WIDTHS:
         # A wider average is less noisy, but counts only where the edges within it agree.
-        mean = _blur(size * double**2, width * cell) / _blur(size, width * cell)
-        frame += mean * np.abs(mean) ** _AGREEMENT * width
-    angle = np.angle(frame) / 4
+        mean = np.array([_blur(size * part, width * cell) for part in quadruple])
+        mean /= _blur(size, width * cell)
+        frame += mean * ((mean[0] ** 2 + mean[1] ** 2) ** (_AGREEMENT / 2) * width)
+    angle = np.arctan2(frame[1], frame[0]) / 4
+    turn = np.cos(angle), np.sin(angle)
     nearby = _blur(size, _EDGE_WIDTH * cell)
-    excess = (_blur(size * double, _EDGE_WIDTH * cell) * np.exp(-2j * angle)).real
+    excess = sum(
+        _blur(size * part, _EDGE_WIDTH * cell) * own
+        for part, own in zip(double, _doubled(*turn), strict=True)
+    )
     first, second = (
         1 / (1 + np.abs(nearby + side * excess) * (cell / 2 / faint)) for side in (1, -1)
     )
     weights = np.array([first, second, _TWIST * np.minimum(first, second)]) * inner
-    return Penalty(weights.astype(np.float32), (np.cos(angle), np.sin(angle)))
+    return Penalty(weights.astype(np.float32), turn)
+
+
+def _doubled(cosine: Image, sine: Image) -> Image:
+    """The cosine and sine of twice the angle."""
+    return np.array([cosine**2 - sine**2, 2 * cosine * sine])
 
 
 def sharpen(image: NDArray[np.float64], cell: float, faint: float) -> NDArray[np.float64]:
@@ -103,9 +124,7 @@ def sharpen(image: NDArray[np.float64], cell: float, faint: float) -> NDArray[np
     slope = np.array(np.gradient(_blur(image, _EDGE_WIDTH / 2 * cell)))
     across = _EDGE_REACH * cell * slope / np.maximum(np.hypot(*slope), 1e-30)
     here = np.indices(image.shape)
-    sides = [
-        ndimage.map_coordinates(image, here + s * across, order=1, mode="nearest") for s in (-1, 1)
-    ]
+    sides = [_between_pixels(image, here + side * across) for side in (-1, 1)]
     low, high = np.min([image, *sides], axis=0), np.max([image, *sides], axis=0)
     gain = np.clip((high - low) / faint, 1, _MOST_NARROWING)
     steady = image + (_blur(image, 0.1 * cell) - image) * (1 - 1 / gain)
@@ -113,5 +132,29 @@ def sharpen(image: NDArray[np.float64], cell: float, faint: float) -> NDArray[np
     return np.asarray(np.clip(middle + gain * (steady - middle), low, high))
 
 
-def _blur(field: NDArray[np.inexact], pixels: float) -> NDArray[np.inexact]:
-    return np.asarray(ndimage.gaussian_filter(field, pixels, truncate=3))
+def _between_pixels(image: NDArray[np.float64], places: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Linear interpolation at rows and columns, which stop at the map's sides."""
+    places = np.clip(places, 0, len(image) - 1)
+    row, column = before = np.minimum(places.astype(int), len(image) - 2)
+    down, along = places - before
+    upper, lower = (
+        image[each, column] * (1 - along) + image[each, column + 1] * along
+        for each in (row, row + 1)
+    )
+    return np.asarray(upper + (lower - upper) * down)
+
+
+def _blur(field: NDArray[Any], pixels: float) -> NDArray[Any]:
+    """A Gaussian blur out to 3σ, mirrored at the sides.
+
+    As products with a banded matrix it is several times quicker than scipy.ndimage's.
+    """
+    reach = int(3 * pixels + 0.5)
+    apart = np.arange(-reach, _STRIP + reach) - np.arange(_STRIP)[:, None]
+    band = np.exp(-0.5 * (apart / pixels) ** 2) * (np.abs(apart) <= reach)
+    band = (band / band[0].sum()).astype(field.dtype)
+    for _ in range(2):
+        padded = np.pad(field, ((reach, reach), (0, 0)), "symmetric")
+        strips = (padded[top : top + _STRIP + 2 * reach] for top in range(0, len(field), _STRIP))
+        field = np.vstack([band[: len(s) - 2 * reach, : len(s)] @ s for s in strips]).T
+    return np.ascontiguousarray(field)

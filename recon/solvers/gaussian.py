@@ -7,15 +7,18 @@ scene calls for more. λ, k₀ and the order are those that make the data most p
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, optimize
-from scipy.linalg import lapack
+from scipy import fft, linalg
 
+from recon.grid import PixelGrid, nyquist_pixels
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.solvers.modes import Array
+from recon.solvers.newton import minimise
+from recon.solvers.posterior import Posterior, posterior_of
 from recon.solvers.problem import Problem
 
 _BAND = 1.1
@@ -51,7 +54,7 @@ class CosineSystem:
         self._cosines = fft.dct(np.eye(grid.pixels), norm="ortho", axis=0)[:side]
         self._corner = self.low[(slice(side),) * len(self.shape)]
         rows, scale, data = system.matrix, np.ones(len(system.matrix)), system.data
-        if not problem.is_wide:  # The modes are at hand, and fewer than the rows.
+        if not (problem.is_wide or problem.gram):  # The modes are at hand, and fewer than the rows.
             rows, scale, data = problem.modes.patterns, problem.modes.gains, problem.modes.data
         onto = self._cosines if system.basis.spread is None else self._cosines @ system.basis.spread
         self.matrix = np.empty((len(rows), len(self.frequency)))
@@ -64,35 +67,20 @@ class CosineSystem:
         self.data = data / problem.noise
         self.typical_stiffness = float(np.vdot(self.matrix, self.matrix)) / len(self.frequency)
 
-    def to_images(self, amplitudes: Array) -> Array:
+    @cached_property
+    def normal(self) -> Array:
+        return self.matrix.T @ self.matrix
+
+    def to_images(self, amplitudes: Array, pixels: int | None = None) -> Array:
+        """The maps of modes, on the problem's grid or with so many pixels across it."""
+        cosines = self._cosines
+        if pixels not in (None, self.shape[0]):
+            cosines = fft.dct(np.eye(pixels), norm="ortho", axis=0)[: len(cosines)]
+            cosines = cosines * np.sqrt(len(cosines.T) / self.shape[0])
         padded = np.zeros((*amplitudes.shape[:-1], *self._corner.shape))
         padded[..., self._corner] = amplitudes
-        images = padded @ self._cosines
-        return np.asarray(images if len(self.shape) == 1 else self._cosines.T @ images)
-
-
-class Posterior:
-    """What the data say of the modes, given their variances beforehand."""
-
-    def __init__(self, system: CosineSystem, variance: Array) -> None:
-        self.variance = variance
-        scaled = system.matrix * np.sqrt(variance)
-        covariance = scaled @ scaled.T
-        covariance[np.diag_indices_from(covariance)] += 1 + 1e-14 * covariance.trace()
-        self.factor = linalg.cholesky(
-            covariance.T, lower=True, overwrite_a=True, check_finite=False
-        )
-        del scaled
-        self.whitened = linalg.solve_triangular(
-            self.factor, system.matrix, lower=True, check_finite=False
-        )
-        data = linalg.solve_triangular(self.factor, system.data, lower=True)
-        self.surprise = float(data @ data + 2 * np.log(self.factor.diagonal()).sum())
-        """−2 ln of the data's probability, but for a constant."""
-        self.pull = data @ self.whitened
-        self.stiffness = np.einsum("ij,ij->j", self.whitened, self.whitened)
-        self.mean = variance * self.pull
-        self.parameters = float(variance @ self.stiffness)
+        images = padded @ cosines
+        return np.asarray(images if len(self.shape) == 1 else cosines.T @ images)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,18 +101,20 @@ class SmoothFit:
         """The standard deviation of a weighted sum of pixels, given the data and the prior."""
         modes = fft.dctn(weights, norm="ortho")[self.system.low]
         spread = self.posterior.variance * modes
-        settled = self.posterior.whitened @ spread
-        return float(np.sqrt(max(modes @ spread - settled @ settled, 0)))
+        return float(np.sqrt(max(modes @ (spread - self.posterior.recovered(spread)), 0)))
 
 
-def fit_smooth(problem: Problem) -> SmoothFit:
-    """Learn the spectrum, and solve with it. A ``weight`` in the options then replaces its own."""
+def fit_smooth(problem: Problem, hopeless: Callable[[SmoothFit], bool] | None = None) -> SmoothFit:
+    """Learn the spectrum, and solve with it. A ``weight`` in the options then replaces its own.
+
+    ``hopeless`` may cut the learning short, on seeing a first fit that is of no use.
+    """
     system, weight = CosineSystem(problem), problem.options.weight
     if problem.is_wide:
         del problem.system  # It is large, and no longer needed.
         spectrum = _from_samples(system)
     else:
-        fit = _from_modes(system, problem.options)
+        fit = _from_modes(system, problem.options, hopeless)
         if weight is None:
             return fit
         spectrum = fit.spectrum
@@ -132,7 +122,7 @@ def fit_smooth(problem: Problem) -> SmoothFit:
 
 
 def _solve(system: CosineSystem, spectrum: Spectrum) -> SmoothFit:
-    return SmoothFit(system, spectrum, Posterior(system, spectrum.variance(system.frequency)))
+    return SmoothFit(system, spectrum, posterior_of(system, spectrum.variance(system.frequency)))
 
 
 def _from_samples(system: CosineSystem) -> Spectrum:
@@ -147,7 +137,9 @@ def _from_samples(system: CosineSystem) -> Spectrum:
     return _minimise(surprise, system, None)
 
 
-def _from_modes(system: CosineSystem, options: ImagingOptions) -> SmoothFit:
+def _from_modes(
+    system: CosineSystem, options: ImagingOptions, hopeless: Callable[[SmoothFit], bool] | None
+) -> SmoothFit:
     """The likeliest spectrum, by fitting it again and again to each mode's own evidence."""
 
     def likeliest(stiffness: Array, pull: Array, start: Spectrum | None) -> Spectrum:
@@ -162,6 +154,8 @@ def _from_modes(system: CosineSystem, options: ImagingOptions) -> SmoothFit:
 
     stiffness = np.einsum("ij,ij->j", system.matrix, system.matrix)
     best = _solve(system, likeliest(stiffness, system.data @ system.matrix, None))
+    if hopeless and hopeless(best):
+        return best
     enough, trial = max(0.2, 1e-3 * len(system.data)), None
     for done in range(_ROUNDS):
         options.report(done, _ROUNDS)
@@ -200,7 +194,7 @@ def _minimise(
     if start is not None:
         guesses.append(np.log(astuple(start)).tolist())
     guess = min(np.clip(guesses, *limits.T), key=cost)
-    return spectrum(optimize.minimize(cost, guess, method="L-BFGS-B", bounds=limits).x)
+    return spectrum(minimise(cost, guess, *limits.T))
 
 
 def smooth_map(problem: Problem, fit: SmoothFit) -> BrightnessMap:
@@ -214,22 +208,22 @@ def smooth_map(problem: Problem, fit: SmoothFit) -> BrightnessMap:
     }
     if problem.bounds is not None and np.any(np.clip(image, *problem.bounds) != image):
         return problem.to_map(_within_bounds(problem, fit, problem.bounds), parameters, clip=True)
-    unwhiten = lapack.dtrtri(posterior.factor, lower=True)[0].T
-    seen, moved = _through_spectrum(fit)
+    gains = posterior.gains()
+    if problem.options.weight is None:
+        gains += _through_spectrum(fit, gains)
+    # The variance has no detail finer than half the resolution, so a coarser grid holds it.
+    grid = problem.grid
+    pixels = min(grid.pixels, max(128, 3 * nyquist_pixels(problem.vis, grid.radius)))
+    grid = grid if grid.direction else PixelGrid(pixels, grid.radius)
 
     def responses(rows: slice) -> Array:
-        upper = unwhiten[rows, rows.start :]
-        gains = upper @ posterior.whitened[rows.start :] * posterior.variance
-        if problem.options.weight is None:
-            gains += unwhiten[rows] @ seen @ moved
-        return fit.system.to_images(gains / problem.noise)
+        return fit.system.to_images(gains[rows] / problem.noise, grid.pixels)
 
-    sigma = problem.noise_sigma(responses, len(unwhiten))
-    return problem.to_map(image, parameters, sigma=sigma)
+    return problem.to_map(image, parameters, sigma=problem.noise_sigma(responses, len(gains), grid))
 
 
-def _through_spectrum(fit: SmoothFit) -> tuple[Array, Array]:
-    """Two factors of how the modes follow the whitened data by way of the learnt spectrum."""
+def _through_spectrum(fit: SmoothFit, gains: Array) -> Array:
+    """How the modes also follow each datum by way of the learnt spectrum."""
     posterior, spectrum, frequency = fit.posterior, fit.spectrum, fit.system.frequency
     free = ["weight"]
     if _ORDERS[0] * 1.001 < spectrum.order < _ORDERS[1] / 1.001:
@@ -239,10 +233,10 @@ def _through_spectrum(fit: SmoothFit) -> tuple[Array, Array]:
     nudged = (replace(spectrum, **{name: getattr(spectrum, name) * 1.0001}) for name in free)
     slopes = np.log([each.variance(frequency) / posterior.variance for each in nudged]) / 1e-4
     moved = slopes * posterior.mean
-    seen = moved @ posterior.whitened.T
-    moved -= posterior.variance * (seen @ posterior.whitened)
-    # The likelihood's curvature is about seen @ seen.T; 1 more keeps a flat one from running away.
-    return 2 * seen.T, linalg.solve(seen @ seen.T + np.eye(len(free)), moved)
+    seen = gains @ (moved / posterior.variance).T
+    # The likelihood's curvature, with 1 more to keep a flat one from running away.
+    curvature = moved @ (fit.system.matrix.T @ seen) + np.eye(len(free))
+    return np.asarray(2 * seen @ linalg.solve(curvature, moved - posterior.recovered(moved)))
 
 
 def _within_bounds(problem: Problem, fit: SmoothFit, bounds: tuple[Array, Array]) -> Array:
@@ -251,7 +245,7 @@ def _within_bounds(problem: Problem, fit: SmoothFit, bounds: tuple[Array, Array]
     doubt = posterior.variance * np.maximum(1 - posterior.variance * posterior.stiffness, 1e-9)
     tie = 3 * system.low.size / doubt.sum()
     variance = 1 / (1 / fit.spectrum.variance(system.all_frequencies) + tie)
-    tied = Posterior(system, variance[system.low])
+    tied = posterior_of(system, variance[system.low])
     held = np.clip(fit.image, *bounds)
     slack = np.zeros_like(held)
     steps = problem.options.iterations or _BOUNDED_STEPS
@@ -259,7 +253,7 @@ def _within_bounds(problem: Problem, fit: SmoothFit, bounds: tuple[Array, Array]
         problem.options.report(step, steps)
         amplitudes = tie * variance * fft.dctn(held - slack, norm="ortho")
         low = amplitudes[system.low]
-        amplitudes[system.low] += tied.mean - tied.variance * (tied.whitened @ low @ tied.whitened)
+        amplitudes[system.low] += tied.mean - tied.recovered(low)
         free = fft.idctn(amplitudes, norm="ortho")
         target = 1.7 * free - 0.7 * held + slack
         previous, held = held, np.clip(target, *bounds)

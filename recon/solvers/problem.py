@@ -13,18 +13,21 @@ from recon.background import uniform_response
 from recon.contrast import assemble_map, known_background, pattern_gain, remove_level
 from recon.errors import DataError
 from recon.fit import SPARE_VALUES, noise_ceiling, real_values, redundant_scatter, warn_of_misfit
-from recon.forward import MatrixModel, NodeBasis, check_memory, forward_model, is_narrow
+from recon.forward import NodeBasis, check_memory, forward_model, is_narrow, is_transform
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
 from recon.options import Bound, ImagingOptions
 from recon.samples import merge_redundant
+from recon.solvers.gram import Gram
 from recon.solvers.modes import Array, Modes, singular_modes
+from recon.solvers.reduced import ReducedModel
 from recon.visibilities import Visibilities
 
 _FAINT = 3e-3
 """A mode this much weaker than the strongest holds little but noise."""
 _CLEANEST = 3e-4
 """No model is trusted to better than this fraction of the signal."""
+_FEW_ROWS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,8 @@ class Problem:
         background = known_background(vis)
         contrast = remove_level(vis, options.prior_k if background is None else background)
         self.vis, self.level = contrast.vis, contrast.level
-        self.model = forward_model(self.vis, self.grid, options.memory_mb)
+        make_model = forward_model if is_transform(vis) else ReducedModel
+        self.model = make_model(self.vis, self.grid, options.memory_mb)
         uniform = np.ones(self.grid.shape)
         if options.prior_k is not None and options.prior_k != self.level:
             # The background stays where it is known to be; only the field's level moves.
@@ -95,32 +99,44 @@ class Problem:
     def is_wide(self) -> bool:
         """True for a 2-D sky whose matrix is large, and whose NUFFT operator is far cheaper."""
         narrow = is_narrow(self.vis, self.grid.radius)
-        return not (isinstance(self.model, MatrixModel) or narrow or self.grid.direction)
+        return not (isinstance(self.model, ReducedModel) or narrow or self.grid.direction)
 
     @cached_property
     def system(self) -> System:
         """The matrix form, within the memory limit."""
-        memory_mb = self.options.memory_mb
-        vis = self.vis
-        if not (self._free or isinstance(self.model, MatrixModel)):
-            vis = merge_redundant(vis)
-        rows = 2 * len(vis)
-        check_memory(24 * rows * min(rows, self.grid.xi.size), memory_mb)
-        if isinstance(self.model, MatrixModel):
-            model, matrix, copies = self.model, self.model.matrix.copy(), 3
-        else:
-            model = MatrixModel(vis, self.grid, memory_mb)
-            matrix, copies = model.matrix, 2
-        check_memory(copies * matrix.nbytes + 24 * rows * min(matrix.shape), memory_mb)
-        weights = _row_weights(vis)
-        matrix *= weights[:, None]
+        memory_mb, model, data = self.options.memory_mb, self.model, self.data
+        if not isinstance(model, ReducedModel):
+            vis = self.vis if self._free else merge_redundant(self.vis)
+            if not is_narrow(vis, self.grid.radius):
+                check_memory(48 * len(vis) * min(2 * len(vis), self.grid.xi.size), memory_mb)
+            model = ReducedModel(vis, self.grid, memory_mb)
+            if not self._free:
+                data = _row_weights(vis) * np.concatenate([vis.values.real, vis.values.imag])
+        rows, nodes = model.shape
+        copies = 3 if model is self.model else 2
+        check_memory(8 * copies * rows * nodes + 24 * rows * min(rows, nodes), memory_mb)
+        matrix, few = model.weighted_matrix(), model.gather(data)
         if not matrix.any():
             raise DataError("these samples say nothing of the map: the patterns see none of it")
         if self._free:
-            return System(self._project(matrix), self.data, model.basis)
-        return System(
-            matrix, weights * np.concatenate([vis.values.real, vis.values.imag]), model.basis
-        )
+            inside = model.gather(self._free_span)
+            if rows < len(data):
+                # What the free unknowns do to the samples beyond the model's span needs rows too.
+                sizes, turn = linalg.eigh(np.eye(inside.shape[1]) - inside.T @ inside)
+                sizes, turn = np.sqrt(sizes[sizes > 1e-10]), turn[:, sizes > 1e-10]
+                few = np.append(few, -(few @ inside @ turn) / sizes)
+                inside = np.vstack([inside, (turn * sizes).T])
+                matrix = np.pad(matrix, ((0, len(sizes)), (0, 0)))
+            matrix -= inside @ (inside.T @ matrix)
+        return System(matrix, few, model.basis)
+
+    @cached_property
+    def gram(self) -> Gram | None:
+        """What stands in for the modes where finding them would take most of the time."""
+        if self.is_wide or self.grid.direction:
+            return None
+        rows, nodes = self.system.matrix.shape
+        return Gram(self.system.matrix) if _FEW_ROWS < rows <= 1.3 * nodes else None
 
     @cached_property
     def modes(self) -> Modes:
@@ -131,6 +147,11 @@ class Problem:
         """The sum of squares that no map could fit, and the number of values that it is over."""
         if self.is_wide:  # Only the scatter of redundant samples is known without the matrix.
             return (0.0, 0) if self._free else redundant_scatter(self.vis)
+        if self.gram:
+            data = self.system.data
+            power, spare = self.gram.faint_part(data, _FAINT)
+            power += max(float(self.data @ self.data - data @ data), 0.0)
+            return power, max(self.count - len(data) + round(spare), 0)
         fitted = self.modes.data[self.modes.gains > _FAINT * self.modes.gains[0]]
         return max(float(self.data @ self.data - fitted @ fitted), 0.0), self.count - len(fitted)
 
@@ -157,15 +178,24 @@ class Problem:
             raise DataError("the lower bound must not be above the upper bound")
         return lower, upper
 
-    def noise_sigma(self, responses: Callable[[slice], NDArray[np.floating]], count: int) -> Array:
-        """The map's standard deviation, from its responses to ``count`` independent data."""
+    def noise_sigma(
+        self,
+        responses: Callable[[slice], NDArray[np.floating]],
+        count: int,
+        on: PixelGrid | None = None,
+    ) -> Array:
+        """The map's standard deviation, from its responses to ``count`` independent data.
+
+        They are maps on the problem's grid, unless ``on`` names another.
+        """
+        on = on or self.grid
         # Far above the resolution, interpolating the result is as good and much quicker.
-        fine = self.grid.pixels >= 3 * nyquist_pixels(self.vis, self.grid.radius)
-        grid = self.grid if fine else self.shown
+        fine = on.pixels >= 3 * nyquist_pixels(self.vis, on.radius)
+        grid = on if fine else self.shown
         variance = np.zeros(grid.shape)
-        batch = max(1, (1 << 20) // max(variance.size, int(np.prod(self.grid.shape))))
+        batch = max(1, (1 << 20) // max(variance.size, int(np.prod(on.shape))))
         for start in range(0, count, batch):
-            images = self.grid.resample(responses(slice(start, start + batch)), grid)
+            images = on.resample(responses(slice(start, start + batch)), grid)
             variance += np.einsum("k...,k...->...", images, images)
         return self.noise * grid.resample(np.sqrt(variance), self.shown)
 
