@@ -1,7 +1,8 @@
 """Bounded least squares (Yang et al. 2020): minimise χ² with lower ≤ T ≤ upper.
 
 Run to convergence, it uses weakly measured modes to fit noise. ``iterations`` and ``cutoff`` hold
-it back; ``smooth`` with the same bounds is usually better.
+it back; ``smooth`` with the same bounds is usually better. A large map with no limit on its
+steps reaches the same minimum by an interior-point method.
 """
 
 import warnings
@@ -15,6 +16,7 @@ from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.solvers.active_set import bounded_least_squares
 from recon.solvers.gaussian import fit_smooth
+from recon.solvers.interior import interior_least_squares
 from recon.solvers.offset import offset_free_problem
 from recon.visibilities import Visibilities
 
@@ -22,6 +24,8 @@ SETTINGS = ("lower_k", "upper_k", "iterations", "cutoff", "prior_k", "fit_offset
 
 # The default limit on steps × the matrix's entries: about a minute's work.
 _WORK = 2e10
+# Past this many entries, pinning one pixel a step takes more than a few seconds.
+_LARGE = 300_000
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
@@ -45,15 +49,22 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     rows = problem.system.basis.scatter(modes.patterns[:kept] * modes.gains[:kept, None])
     matrix = np.asarray(rows, dtype=float).reshape(kept, -1)
     steps = options.iterations or max(10, int(min(20 * len(start), _WORK / matrix.size)))
-    solution = bounded_least_squares(
-        matrix, modes.data[:kept], (lower, upper), start, steps, options.progress
-    )
+    posed = matrix, modes.data[:kept], (lower, upper), start
+    # The interior point's square matrices suit a map with not many more pixels than modes.
+    interior = options.iterations is None and matrix.size > _LARGE and len(start) <= 4 * kept
+    if interior:
+        check_memory(24 * matrix.size + 16 * len(start) ** 2, options.memory_mb)
+        solution = interior_least_squares(*posed, options.progress)
+        steps = len(solution.residual_history) - 1
+    else:
+        solution = bounded_least_squares(*posed, steps, options.progress)
     if not solution.converged and options.iterations is None:
         message = f"bounded had not converged after {steps} steps: raise iterations to go on"
         warnings.warn(message, DataWarning, stacklevel=2)
     outside = max(problem.data @ problem.data - modes.data[:kept] @ modes.data[:kept], 0)
     parameters = {
         "bounds_from": "the smooth map" if problem.bounds is None else "the user",
+        "solver": "interior point" if interior else "active set",
         "cutoff": options.cutoff,
         "iterations": len(solution.residual_history) - 1,
         "converged": solution.converged,
