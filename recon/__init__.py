@@ -9,6 +9,7 @@ What goes in
     ``visibilities``, with their ``patterns``, and the user's ``options``.
 The way through
     ``imaging`` drops ``copies`` of a sample, calls one of the ``methods/``, and adds its doubts.
+    On the way, ``selfcal/`` warns of a rail's phase errors, or removes them.
 Taking out what is known
     ``background`` (a uniform scene), ``earth`` (the sky and the Earth's disc), ``zero_baseline``
     (the mean, if it was not measured) and ``contrast``, which also puts the level back.

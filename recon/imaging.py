@@ -14,6 +14,7 @@ from recon.methods import find_method, method_settings
 from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
 from recon.remarks import warn_and_remark
+from recon.selfcal.verdict import check_rail, self_calibrate
 from recon.visibilities import Visibilities
 from recon.zero_baseline import solve_with_mean
 
@@ -29,7 +30,13 @@ def reconstruct(
     if not vis.used.any():
         raise DataError("there is nothing to image: no sample is left that is not flagged")
     rows = int(vis.used.sum())
-    vis = remove_receiver_term(without_copies(vis.select(vis.used)))
+    vis = without_copies(vis.select(vis.used))
+    if options.self_calibrate:
+        rail = self_calibrate(vis, options.share(0, 0.3))
+        options = options.share(0.3, 1)
+    else:
+        rail = check_rail(vis, options)
+    vis = remove_receiver_term(rail.vis)
     result = solve_with_mean(method, vis, _with_noted_tilt(options, vis))
     options.report(1, 1)
     method = result.method or method
@@ -43,7 +50,10 @@ def reconstruct(
         unit=vis.unit,
         source=vis.source,
         simulated=vis.simulated,
-        remarks=tuple(dict.fromkeys([*result.remarks, *_remarks(vis, result, rows)])),
+        parameters={**result.parameters, **rail.parameters},
+        remarks=tuple(
+            dict.fromkeys([*rail.remarks, *result.remarks, *_remarks(vis, result, rows)])
+        ),
     )
 
 

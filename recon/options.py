@@ -51,6 +51,8 @@ class ImagingOptions:
     """The most that a model's matrices may take."""
     progress: Callable[[float, float], None] | None = field(default=None, repr=False)
     """Called with the work done and the work in all. It may raise, to stop the work."""
+    self_calibrate: bool = False
+    """Fit a focused bench's ring phases and twist to the data, and remove them on evidence."""
 
     def __post_init__(self) -> None:
         for name, choices in (("window", tuple(WINDOWS)), ("weighting", WEIGHTINGS)):

@@ -84,6 +84,9 @@ def image(
     calibration: options.Calibration = None,
     no_survey: options.NoSurvey = False,
     subtract_flat: options.SubtractFlat = False,
+    self_calibrate: Annotated[
+        bool, _reading(None, "Fit a bench's ring phases to the scene itself.", "--self-calibrate")
+    ] = False,
     geometry: Annotated[str | None, _key("far|focused", "Far field, or a focused bench.")] = None,
     unit: Annotated[str | None, _key("K|arbitrary", "Unit of the visibilities.")] = None,
     frequency_hz: Annotated[float | None, _key("HZ", "Centre frequency.")] = None,
