@@ -18,6 +18,7 @@ from calib.survey.result import SAME_FREQUENCY, SAME_HEIGHT_M, Survey, SurveyErr
 from instrument.config import BenchConfig
 from recon.as_built import BuiltPairs
 from recon.background import uniform_response
+from recon.density import nominal_spacing
 from recon.errors import DataWarning
 from recon.visibilities import Visibilities
 
@@ -68,6 +69,8 @@ def apply_survey(
         v=baseline.imag,
         horns_m=horns_m,
         height_m=survey.height_m,
+        # This sets the field, and so keeps a map's pixels on the same ground under any survey.
+        spacing=nominal_spacing(vis) * survey.height_m / survey.drawing.height_m,
         pattern=survey.drawing.pattern(survey.beamwidth_deg.value),
         as_built=survey.as_built,
         simulated=vis.simulated or survey.simulated,

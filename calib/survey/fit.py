@@ -171,6 +171,9 @@ class _Fit:
             *(f"ring_{n + 1}_phase_deg" for n in range(len(model.rings))),
             *(f"place_{n + 1}_{axis}_m" for axis in "xy" for n in range(count)),
         ]
+        # The ground's remainder makes up for an error in the beam, so neither is known alone.
+        kept = np.r_[: len(names), at["wings"]]
+        names += [f"ring_{n + 1}_ground_{p}" for p in ("re", "im") for n in range(len(model.rings))]
         before_deg, after_deg = (
             np.angle(model.values * model.predict(values).conj(), deg=True).round(2)
             for values in (posterior.mean, posterior.values)
@@ -206,7 +209,7 @@ class _Fit:
             ground_im=ground_im,
             places=tuple(places),
             covariance_names=tuple(names),
-            covariance=posterior.covariance[: len(names), : len(names)].tolist(),
+            covariance=posterior.covariance[np.ix_(kept, kept)].tolist(),
             chi_square=self._chi_square(self.kept),
             degrees_of_freedom=self._freedom(self.kept),
             doubts=tuple(doubts),

@@ -12,7 +12,6 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from calib.survey.bayes import Block, Option, Posterior, independent
 from calib.survey.rail import linear_shares, rail_angles_deg, sent_to, smooth_shares
@@ -30,14 +29,15 @@ BENCH_PRIORS = {
     "shift_m": 0.002,
     "across_m": 0.003,
     "skew_m": 0.0005,
-    "oval": 0.1,
+    "oval": 0.06,
     "squint_along_deg": 3.0,
     "squint_across_deg": 3.0,
 }
 """How far from the drawing a workshop may leave each term."""
 ORIGIN_SIGMA_M = 0.003
-"""An offset that all places share: the beacon's phase centre, or the mark beneath the axis."""
+"""An offset that all places may share: the beacon's phase centre, or the mark beneath the axis."""
 _TWIST_SIGMA_DEG = 10.0
+_BOW_SIGMA_M = 0.0015
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,12 @@ class SurveyModel:
         pairs = BuiltPairs(AsBuilt(self.drawing.height_m), self.drawing.height_m, self._horns_m)
         x_m, y_m, z_m = self._stated_m.T[:, :, None]
         slope = (pairs.level_m - x_m - 1j * y_m) / (pairs.above_m - z_m)
+        # A horn off its arc lengthens a slanting path less than the one to the centre, whereas a
+        # cable adds the same to both.
+        slant = 1 / np.hypot(1, np.hypot(x_m, y_m) / self.drawing.height_m) - 1
+        bow = self._phase_rad["bow_m"] = np.zeros((len(self.values), len(self.rings)))
+        bow[self.beacon] = smooth_shares(self.rings, self.lengths[self.beacon]) * slant
+        bow *= 2 * np.pi / self._wavelength_m
         each = np.eye(len(self.sightings))[self._place]
         self._log_gain = {
             "strength": np.ones((len(each), 1)),
@@ -120,14 +126,19 @@ class SurveyModel:
         count, rings = len(self.sightings), self.rings
         drawn = [self.drawing.beamwidth_deg * (name == "beamwidth_deg") for name in BENCH_PRIORS]
         scatter = np.diag([sighting.sigma_m**2 for sighting in self.sightings])
-        places = np.linalg.cholesky(scatter + ORIGIN_SIGMA_M**2)
+        places = [
+            Option(np.kron(np.eye(2), np.linalg.cholesky(scatter + shared_m**2)), cost)
+            for shared_m, cost in ((0, 0), (ORIGIN_SIGMA_M, 1))
+        ]
+        bow = _BOW_SIGMA_M * np.linalg.cholesky(_alike(rings, 0.2) + 1e-4 * np.eye(len(rings)))
         # An error in the wings shows on the first rings; a leak between the horns, on any.
         wings = np.tile((self.drawing.spacing / rings).clip(max=1) ** 3, 2)
         return {
             "bench": independent(drawn, list(BENCH_PRIORS.values())),
             "twist_deg": independent([0], _TWIST_SIGMA_DEG),
             "ring_phase_deg": _ring_prior(rings),
-            "place_m": Block(np.zeros(2 * count), [Option(linalg.block_diag(places, places))]),
+            "place_m": Block(np.zeros(2 * count), places),
+            "bow_m": Block(np.zeros(len(rings)), [Option(bow)]),
             "beacon_height_m": independent(
                 [0], max(1e-6, *(sighting.height_sigma_m for sighting in self.sightings))
             ),
@@ -218,13 +229,17 @@ class SurveyModel:
         return ground
 
 
+def _alike(rings: Floats, span: float) -> Floats:
+    """The correlation of a curve that is smooth over this share of the rail."""
+    return np.asarray(np.exp(-((np.subtract.outer(rings, rings) / np.ptp(rings) / span) ** 2) / 2))
+
+
 def _ring_prior(rings: Floats) -> Block:
     """Any level and slope, a smooth curve, and a step from ring to ring: each of several sizes."""
     place = (rings - rings.mean()) / np.ptp(rings)
-    apart = np.subtract.outer(place, place)
     line = 360.0**2 + 100.0**2 * np.outer(place, place)
     options = [
-        line + curve_deg**2 * np.exp(-((apart / span) ** 2) / 2) + step_deg**2 * np.eye(len(rings))
+        line + curve_deg**2 * _alike(rings, span) + step_deg**2 * np.eye(len(rings))
         for step_deg, span, curve_deg in product((0.1, 0.5, 3), (0.1, 0.17, 0.3), (0.1, 3, 15, 50))
     ]
     options.append(line + 90.0**2 * np.eye(len(rings)))

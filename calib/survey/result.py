@@ -126,6 +126,32 @@ class Survey(_Result):
         terms = {name: getattr(self, name).value for name in AS_BUILT_TERMS}
         return AsBuilt(self.drawing.height_m, **terms, survey=self.name)
 
+    def perturbed(self, rng: np.random.Generator) -> Self:
+        """Another bench that the survey's data allow, drawn from the covariance.
+
+        The scatter of a figure over the maps of several is the survey's share of its error.
+        """
+        covariance = np.array(self.covariance)
+        # Its terms differ in size by many orders, and some are nearly degenerate.
+        sigma = np.sqrt(np.diag(covariance)).clip(min=1e-30)
+        shares, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+        drawn = sigma * (axes @ (np.sqrt(shares.clip(min=0)) * rng.standard_normal(len(sigma))))
+        steps = dict(zip(self.covariance_names, drawn.tolist(), strict=True))
+
+        def moved(estimate: Estimate, name: str) -> Estimate:
+            return Estimate(estimate.value + steps.get(name, 0.0), estimate.sigma)
+
+        terms: dict[str, object] = {
+            name: moved(value, name) for name, value in self if isinstance(value, Estimate)
+        }
+        terms["ring_phase_deg"] = tuple(
+            moved(phase, f"ring_{n}_phase_deg") for n, phase in enumerate(self.ring_phase_deg, 1)
+        )
+        for part in ("ground_re", "ground_im"):
+            rings = enumerate(getattr(self, part), 1)
+            terms[part] = tuple(value + steps.get(f"ring_{n}_{part}", 0.0) for n, value in rings)
+        return self.model_copy(update=terms)
+
 
 AS_BUILT_TERMS = (
     "spread_m",
