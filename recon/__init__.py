@@ -6,7 +6,8 @@ Reading
     ``tables/`` parses text, and ``files/`` makes data of that or of an archive, within ``limits``.
     ``element_patterns`` reads a pattern for each element.
 What goes in
-    ``visibilities``, with their ``patterns``, and the user's ``options``.
+    ``visibilities``, with their ``patterns``, and the user's ``options``. ``selection`` picks their
+    channels, times and polarisation.
 The way through
     ``imaging`` drops ``copies`` of a sample, calls one of the ``methods/``, and adds its doubts.
     On the way, ``selfcal/`` warns of a rail's phase errors, or removes them.

@@ -1,7 +1,8 @@
 """Calibrated visibilities: the input of every reconstruction method."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -24,6 +25,12 @@ _PER_SAMPLE = {
     "ant1": int,
     "ant2": int,
     "horns_m": float,
+    "w": float,
+    "weight": float,
+    "channel_hz": float,
+    "channel": int,
+    "time_s": float,
+    "pol": str,
 }
 
 
@@ -65,29 +72,47 @@ class Visibilities:
     simulated: bool = False
     as_built: AsBuilt | None = None
     """Set by a survey. (u, v) are then the effective baselines, and ``horns_m`` the drawing's."""
+    w: NDArray[np.float64] | None = None
+    """Far field: the baseline along the axis, which adds exp(−2πi w (√(1 − ξ² − η²) − 1))."""
+    weight: NDArray[np.float64] | None = None
+    """1/σ², or a multiple of it. Zero or less flags the sample. ``sigma`` takes precedence."""
+    channel_hz: NDArray[np.float64] | None = None
+    """Each sample's frequency, at which its u, v and w are wavelengths."""
+    channel: NDArray[np.int64] | None = None
+    """The file's numbers for its channels. Otherwise they count from 0, by rising frequency."""
+    time_s: NDArray[np.float64] | None = None
+    """Since 1970 (UTC) if the date is known, and otherwise from any origin."""
+    pol: NDArray[np.str_] | None = None
+    """Each sample's polarisation product, in capitals: XX, RL, I and so on."""
 
     def __post_init__(self) -> None:
         count = np.size(self.u)
         for name, kind in _PER_SAMPLE.items():
             if getattr(self, name) is None:
                 continue
-            column: NDArray[Any] = np.array(getattr(self, name), dtype=kind)
+            column: NDArray[Any] = np.asarray(getattr(self, name), dtype=kind)
+            if column.flags.writeable or not column.flags.owndata:
+                column = column.copy()
             shape = (count, 4) if name == "horns_m" else (count,)
             if column.shape != shape:
                 raise DataError(f"{name} has shape {column.shape}, but u calls for {shape}")
             column.flags.writeable = False
             object.__setattr__(self, name, column)
+        if self.weight is not None and (weightless := ~(self.weight > 0)).any():
+            flag = weightless | ~self.used
+            flag.flags.writeable = False
+            object.__setattr__(self, "flag", flag)
         self._check_samples()
         self._check_instrument()
 
     def _check_samples(self) -> None:
         used = self.used
-        for name in ("u", "v", "values", "sigma", "horns_m"):
+        for name in ("u", "v", "values", "sigma", "horns_m", "w", "weight", "channel_hz"):
             column = getattr(self, name)
-            if column is not None and not np.all(np.isfinite(column[used])):
+            if column is not None and not np.isfinite(column)[used].all():
                 raise DataError(f"{name} must be finite in every sample that is not flagged")
-        if self.sigma is not None and np.any(self.sigma[used] <= 0):
-            raise DataError("sigma must be above zero in every sample that is not flagged")
+            if name in ("sigma", "channel_hz") and column is not None and np.any(used[column <= 0]):
+                raise DataError(f"{name} must be above zero in every sample that is not flagged")
 
     def _check_instrument(self) -> None:
         if self.geometry not in ("far", "focused"):
@@ -121,6 +146,13 @@ class Visibilities:
         return np.asarray(np.hypot(self.u, self.v) < SAME_BASELINE)
 
     @property
+    def precision(self) -> NDArray[np.float64]:
+        """1/σ². With no sigma it is only relative: the weights, or else ones."""
+        if self.sigma is not None:
+            return self.sigma**-2.0
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
     def has_pattern(self) -> bool:
         """Whether T_B can be told from T′."""
         return self.pattern is not None or bool(self.element_patterns)
@@ -152,5 +184,10 @@ class Visibilities:
 
     def select(self, samples: NDArray[Any]) -> Self:
         """The samples that a mask or a list of indices picks."""
-        columns = {name: getattr(self, name) for name in _PER_SAMPLE}
-        return replace(self, **{k: c[samples] for k, c in columns.items() if c is not None})
+        picked = copy.copy(self)  # Samples that passed the checks need not pass them again.
+        for name in _PER_SAMPLE:
+            if (column := getattr(self, name)) is not None:
+                column = column[samples]
+                column.flags.writeable = False
+                object.__setattr__(picked, name, column)
+        return picked

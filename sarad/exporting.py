@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from instrument.run.reader import read_run
 from instrument.run.record import Run
 from recon.errors import DataError
 from recon.files import is_map_file, read_map, write_visibilities
+from recon.selection import Choice
 from recon.tables import write_table
 from sarad.imaging import load_visibilities, save_map
 from sarad.outputs import check_outputs
@@ -24,9 +26,20 @@ def export(
     subtract_flat: bool = False,
     raw: bool = False,
     use_survey: bool = True,
+    channels: Choice = None,
+    pol: str | None = None,
+    times: Choice = None,
+    **settings: Any,
 ) -> None:
-    """Write a run's visibilities, or with ``raw`` its readings; or convert a table or a map."""
+    """Write a run's visibilities, or with ``raw`` its readings; or convert a table or a map.
+
+    Other keywords go to ``load_visibilities``. ``pol="all"`` keeps every polarisation.
+    """
     check_outputs([output], inputs=[source])
+    settings |= {"channels": channels, "pol": pol, "times": times}
+    given = [name for name, value in settings.items() if value is not None]
+    if given and (raw or is_map_file(source)):
+        raise DataError(f"{given[0]} is for visibilities, not for a map or raw readings")
     if raw:
         if Path(output).suffix.lower() != ".csv":
             raise DataError(f"{output}: the raw readings go into a .csv file")
@@ -35,7 +48,11 @@ def export(
         save_map(read_map(source), output)
     else:
         visibilities = load_visibilities(
-            source, calibration=calibration, subtract_flat=subtract_flat, use_survey=use_survey
+            source,
+            calibration=calibration,
+            subtract_flat=subtract_flat,
+            use_survey=use_survey,
+            **settings,
         )
         write_visibilities(visibilities, output)
 

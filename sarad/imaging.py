@@ -28,6 +28,7 @@ from recon.maps import BrightnessMap
 from recon.methods import find_method
 from recon.options import ImagingOptions
 from recon.patterns import ElementPattern
+from recon.selection import Choice, Selection, select_samples
 from recon.visibilities import Visibilities
 from sarad.outputs import check_outputs
 from sarad.runs import run_visibilities
@@ -43,6 +44,9 @@ def load_visibilities(
     subtract_flat: bool = False,
     element_patterns: Mapping[int, ElementPattern] | str | Path | None = None,
     use_survey: bool = True,
+    channels: Choice = None,
+    pol: str | None = None,
+    times: Choice = None,
     **overrides: Any,
 ) -> Visibilities:
     """Calibrated visibilities from a run file, a table, or a .mat or .npz file.
@@ -50,8 +54,10 @@ def load_visibilities(
     Other keywords override the table's keys (``beamwidth_deg=48``), or give ``pattern``.
     ``calibration`` is a survey, a receiver calibration, or a list of one of each. The receiver's
     and ``subtract_flat`` apply to run files, and ``matrix`` to the other files. A survey that a run
-    holds is used, unless another is given or ``use_survey`` is false.
+    holds is used, unless another is given or ``use_survey`` is false. ``channels``, ``pol`` and
+    ``times`` are those of ``recon.selection.Selection``.
     """
+    selection = Selection(channels, pol, times)
     is_run = not isinstance(source, Visibilities) and is_run_file(source)
     receiver, survey = split_calibrations(calibration)
     if survey and not use_survey:
@@ -62,7 +68,7 @@ def load_visibilities(
     if (is_run or isinstance(source, Visibilities)) and matrix not in (None, MatrixOptions()):
         raise DataError("the matrix and sign options apply only to a table, .mat or .npz file")
     if isinstance(source, Visibilities):
-        vis = apply_overrides(source, overrides)
+        vis = select_samples(apply_overrides(source, overrides), selection)
     elif is_run:
         vis = run_visibilities(
             source,
@@ -71,10 +77,11 @@ def load_visibilities(
             survey=survey if use_survey else False,
             overrides=overrides,
         )
+        vis = select_samples(vis, selection)
     elif is_survey_file(source):
         raise DataError(f"{source} is a survey: give it as the calibration of a scan")
     else:
-        vis = read_visibilities(source, overrides, matrix)
+        vis = read_visibilities(source, overrides, matrix, selection)
     if vis.as_built and not use_survey:
         raise DataError(f"{vis.source} has a survey in it, which only its run can do without")
     if survey and not is_run:

@@ -1,6 +1,7 @@
 """What a file holds, as plain data and as text."""
 
 import json
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -15,16 +16,23 @@ from calib.survey.file import attached_survey, is_survey_file, load_survey
 from calib.survey.report import adjustments, findings
 from calib.survey.result import Survey
 from instrument.run.reader import is_being_written, is_run_file, read_run
-from recon.errors import DataError
+from recon.errors import DataError, DataWarning
 from recon.files import is_map_file, read_map, read_visibilities
 from recon.orbit.files import is_observations, is_orbit_map, read_observations, read_orbit_map
+from recon.selection import Choice, Selection, distinct, polarisations, select_samples
+from recon.visibilities import Visibilities
 
 _RECENT_WARNINGS = 5
 _SURVEY_PARTS = ("results", "findings", "adjustments", "doubts")
 
 
-def describe(path: str | Path) -> dict[str, Any]:
-    """A summary of a run, a calibration, a survey, a map, a table or an orbit, ready for JSON."""
+def describe(
+    path: str | Path, *, channels: Choice = None, pol: str | None = None, times: Choice = None
+) -> dict[str, Any]:
+    """A summary of a run, a calibration, a survey, a map, a table or an orbit, ready for JSON.
+
+    Of visibilities, it counts the samples that ``channels``, ``pol`` and ``times`` would image.
+    """
     if is_run_file(path):
         return _describe_run(Path(path))
     if is_survey_file(path):
@@ -43,7 +51,9 @@ def describe(path: str | Path) -> dict[str, Any]:
         }
     if Path(path).suffix.lower() == ".toml":
         raise DataError(f"{path} is a bench configuration, which sarad check examines")
-    return _describe_map(Path(path)) if is_map_file(path) else _describe_table(Path(path))
+    if is_map_file(path):
+        return _describe_map(Path(path))
+    return _describe_table(Path(path), Selection(channels, pol, times))
 
 
 def description_text(description: Mapping[str, Any], whole_log: bool = False) -> str:
@@ -136,8 +146,15 @@ def _describe_map(path: Path) -> dict[str, Any]:
     }
 
 
-def _describe_table(path: Path) -> dict[str, Any]:
-    vis = read_visibilities(path)
+def _describe_table(path: Path, selection: Selection) -> dict[str, Any]:
+    vis = whole = read_visibilities(path, selection=Selection(pol="all"))
+    try:
+        vis = select_samples(whole, selection)
+    except DataError as error:
+        if selection != Selection():
+            raise
+        # The description is what tells the user which products there are to choose from.
+        warnings.warn(str(error), DataWarning, stacklevel=3)
     lengths = np.hypot(vis.u, vis.v)[vis.used]
     keys = (
         "geometry",
@@ -154,12 +171,31 @@ def _describe_table(path: Path) -> dict[str, Any]:
         "flagged": int(np.sum(~vis.used)),
         "zero_baseline": bool(np.any(lengths == 0)),
         "longest_baseline": float(lengths.max(initial=0)),
+        **_describe_columns(whole),
         **{key: getattr(vis, key) for key in keys},
         "source": vis.source,
         "simulated": vis.simulated,
         **({"survey": vis.as_built.survey} if vis.as_built else {}),
         "notes": dict(vis.notes),
     }
+
+
+def _describe_columns(vis: Visibilities) -> dict[str, Any]:
+    """What there is to select from, and what else weighs on the map."""
+    found: dict[str, Any] = {}
+    channels_hz, times_s = distinct(vis.channel_hz), distinct(vis.time_s)
+    if vis.channel is not None or len(channels_hz):
+        found["channels"] = len(channels_hz if vis.channel is None else np.unique(vis.channel))
+        found["channels_hz"] = channels_hz.tolist()
+    if vis.pol is not None:
+        found["polarisations"] = polarisations(vis)
+    if len(times_s):
+        found |= {"times": len(times_s), "duration_s": float(np.ptp(times_s))}
+    if vis.w is not None:
+        found["largest_w"] = float(np.abs(vis.w[vis.used]).max(initial=0))
+    if vis.weight is not None:
+        found["weighted"] = True
+    return found
 
 
 def _plain(value: Any) -> str:

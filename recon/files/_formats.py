@@ -11,12 +11,12 @@ from recon.errors import DataError
 MAP_FORMAT = "sarad-map"
 VISIBILITY_FORMAT = "sarad-visibilities"
 REGION_FORMAT = "sarad-regions"
-_VERSIONS = {MAP_FORMAT: 1, VISIBILITY_FORMAT: 1, REGION_FORMAT: 1}
+_VERSIONS = {MAP_FORMAT: 1, VISIBILITY_FORMAT: 2, REGION_FORMAT: 1}
 
 
-def stamp(name: str) -> dict[str, Any]:
-    """The keys that mark a file as being of a format."""
-    return {"format": name, "format_version": _VERSIONS[name]}
+def stamp(name: str, version: int | None = None) -> dict[str, Any]:
+    """The keys that mark a file as being of a format: of its newest version, unless told."""
+    return {"format": name, "format_version": version or _VERSIONS[name]}
 
 
 def check_version(path: str | Path, name: str, version: object) -> None:

@@ -27,6 +27,7 @@ _NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k
 _KEYS = (*_WORDS, *_NUMBERS, "beamwidth_deg")
 _PATTERN_KEYS = ("pattern_angle_deg", "pattern_gain_db")
 _BUILT = "as_built_json"
+_SINCE_VERSION_2 = ("w", "weight", "channel_hz", "channel", "time_s", "pol")
 _RESERVED = (*_KEYS, *_PATTERN_KEYS, _BUILT, "format", "format_version", "source", "notes_json")
 
 
@@ -132,7 +133,10 @@ def archive_keys(vis: Visibilities) -> dict[str, Any]:
 
 
 def _instrument_keys(vis: Visibilities) -> dict[str, Any]:
-    keys = stamp(VISIBILITY_FORMAT) | {key: getattr(vis, key) for key in (*_WORDS, *_NUMBERS)}
+    # A reader of version 1 would pass over these fields, so it must refuse a file that has any.
+    version = 2 if any(getattr(vis, name) is not None for name in _SINCE_VERSION_2) else 1
+    keys = stamp(VISIBILITY_FORMAT, version)
+    keys |= {key: getattr(vis, key) for key in (*_WORDS, *_NUMBERS)}
     if vis.as_built:
         keys[_BUILT] = json.dumps(asdict(vis.as_built))
     if isinstance(vis.pattern, GaussianPattern):

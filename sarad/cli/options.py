@@ -58,6 +58,7 @@ Notes = Annotated[str, option("TEXT", "Kept in the file.")]
 Json = Annotated[bool, switch("--json", "Print one JSON object.")]
 Workers = Annotated[int | None, option("N", "Processes.  [default: one a core]", min=1)]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")]
+Frequency = Annotated[float | None, option("HZ", "Centre frequency.", under=INSTRUMENT)]
 PatternFile = Annotated[
     Path | None, option("FILE", "A measured pattern for all elements.", under=INSTRUMENT)
 ]
@@ -71,6 +72,15 @@ Calibration = Annotated[
 NoSurvey = Annotated[bool, switch("--no-survey", "Run files: leave out the run's survey.", READING)]
 SubtractFlat = Annotated[
     bool, switch("--subtract-flat", "Run files: subtract the flat target.", READING)
+]
+Channels = Annotated[
+    str | None, option("LIST", "Such as 0,2,5-7 or 1.0-1.2GHz.  [default: all]", under=READING)
+]
+Pol = Annotated[
+    str | None, option("P", "XX, RL and so on, or all.  [default: I, the total]", under=READING)
+]
+Times = Annotated[
+    str | None, option("LIST", "Such as 0,2,5-7 or 0-30s.  [default: all]", under=READING)
 ]
 FlipSign = Annotated[bool, switch("--flip-sign", "The input has exp(+2πi(uξ + vη)).", READING)]
 

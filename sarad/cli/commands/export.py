@@ -27,6 +27,10 @@ def export(
     raw: Annotated[
         bool, switch("--raw", "Run files: every reading's mean volts, as .csv.")
     ] = False,
+    channels: options.Channels = None,
+    pol: options.Pol = None,
+    times: options.Times = None,
+    frequency_hz: options.Frequency = None,
 ) -> None:
     """Write a run's calibrated visibilities as a table, or convert a table or a map."""
     from sarad import exporting
@@ -38,5 +42,9 @@ def export(
         subtract_flat=subtract_flat,
         raw=raw,
         use_survey=not no_survey,
+        channels=channels,
+        pol=pol,
+        times=times,
+        frequency_hz=frequency_hz,
     )
     print("Wrote", output)

@@ -84,12 +84,15 @@ def image(
     calibration: options.Calibration = None,
     no_survey: options.NoSurvey = False,
     subtract_flat: options.SubtractFlat = False,
+    channels: options.Channels = None,
+    pol: options.Pol = None,
+    times: options.Times = None,
     self_calibrate: Annotated[
         bool, _reading(None, "Fit a bench's ring phases to the scene itself.", "--self-calibrate")
     ] = False,
     geometry: Annotated[str | None, _key("far|focused", "Far field, or a focused bench.")] = None,
     unit: Annotated[str | None, _key("K|arbitrary", "Unit of the visibilities.")] = None,
-    frequency_hz: Annotated[float | None, _key("HZ", "Centre frequency.")] = None,
+    frequency_hz: options.Frequency = None,
     bandwidth_hz: Annotated[float | None, _key("HZ", "Bandwidth, for fringe washing.")] = None,
     spacing: Annotated[float | None, _key("D", "Wavelengths between neighbouring samples.")] = None,
     height_m: Annotated[float | None, _key("M", "Radius of a focused bench's rail.")] = None,
@@ -141,6 +144,9 @@ def image(
             use_survey=not no_survey,
             subtract_flat=subtract_flat,
             element_patterns=element_patterns,
+            channels=channels,
+            pol=pol,
+            times=times,
             **{field.name: flags[field.name] for field in fields(ImagingOptions)},
             **{key: flags[key] for key in _TABLE_KEYS},
         )

@@ -20,9 +20,12 @@ def info(
     ],
     as_json: options.Json = False,
     log: Annotated[bool, switch("--log", "Show a run's whole event log.")] = False,
+    channels: options.Channels = None,
+    pol: options.Pol = None,
+    times: options.Times = None,
 ) -> None:
     """Describe a file. A run may be in progress."""
     from sarad.info import describe, description_text
 
-    description = describe(source)
+    description = describe(source, channels=channels, pol=pol, times=times)
     print(json.dumps(description, indent=1) if as_json else description_text(description, log))

@@ -151,8 +151,8 @@ def test_antennas_may_go_by_name(read):
         ("# geometry = focsued\n" + ROWS, "line 1: geometry must be .*did you mean focused"),
         ("\n# spacing = -1\n" + ROWS, "line 2: spacing must be above zero"),
         ("# geometry = focused\n" + ROWS, r"typed\.csv: the focused geometry needs"),
-        ("# format_version = 2\n" + ROWS, "version 2 of the sarad-visibilities format"),
-        ("# format_version = 2\nnew,names\n1,2\n", "version 2 of the sarad-visibilities format"),
+        ("# format_version = 3\n" + ROWS, "version 3 of the sarad-visibilities format"),
+        ("# format_version = 3\nnew,names\n1,2\n", "version 3 of the sarad-visibilities format"),
     ],
 )
 def test_faults_are_named(read, text, message):
