@@ -47,7 +47,7 @@ class Scan:
     taken: int = 0
     """Sweeps finished so far."""
     removed: int = 0
-    """Readings taken out of memory."""
+    """Readings taken out of memory, or overwritten in it."""
 
 
 class Daq(ScpiInstrument):
@@ -58,6 +58,7 @@ class Daq(ScpiInstrument):
         super().__init__(f"Keysight Technologies,DAQ970A,{serial},simulated")
         self.repeat_scans = 0
         """How many coming scans give the values of the one before."""
+        self.memory_readings = 50_000
         self._terminals = terminals
         self._channel_s = 1 / channels_per_s
         self._range_v: dict[int, float | None] = {}  # None marks a thermometer.
@@ -107,6 +108,7 @@ class Daq(ScpiInstrument):
             if due > scan.taken:
                 self._take(scan, slice(scan.taken, due))
                 scan.taken = due
+                scan.removed += max(self._in_memory() - self.memory_readings, 0)
         super().advance(now_s)
 
     def _new_scan(self) -> Scan:

@@ -49,6 +49,8 @@ class GrblMachine:
         """Pressed half way through the next move or homing cycle."""
         self._door_open = self._after_cr = False
         self.last_direction = np.zeros(3)
+        self.direction_before = np.zeros(3)
+        """``last_direction`` as it was before the latest move."""
         self.stopped_s = -math.inf
         self._now_s = 0.0
         self._rest = -self._triple(130) / 2
@@ -73,6 +75,10 @@ class GrblMachine:
     @property
     def busy(self) -> bool:
         return self._move is not None
+
+    @property
+    def move(self) -> Move | None:
+        return self._move
 
     def true_position(self, time_s: float) -> Vector:
         return self._move.at(time_s)[0] if self._move else self._rest
@@ -286,7 +292,7 @@ class GrblMachine:
         start_s, self.start_delay_s = self._now_s + self.start_delay_s, 0.0
         rates, ramps = self._triple(110) / 60, self._triple(120)
         self._move = Move.between(start_s, self._rest, end, feed, rates, ramps)
-        moving = abs(end - self._rest) > 1e-9
+        moving, self.direction_before = abs(end - self._rest) > 1e-9, self.last_direction
         self.last_direction = np.where(moving, np.sign(end - self._rest), self.last_direction)
 
     def _finish_move(self) -> None:

@@ -1,4 +1,4 @@
-"""Serve simulated devices on loopback ports, from one thread and on one simulated clock."""
+"""Serve simulated devices on loopback ports, from one thread and in simulated time."""
 
 import json
 import math
@@ -13,11 +13,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
+
 from instrument.errors import ConfigError
 from simulators.bench.faults import Faults
+from simulators.bench.timing import USUAL, Timing
 
 _LOOPBACK = "127.0.0.1"
-_LATENCY_S = 0.002
 _POLL_S = 0.2
 _LEFTOVERS = {
     "grbl": b"ok\r\n<Idle|MPos:-9.000,-9.000,-9.000|FS:0,0>\r\nok\r\n",
@@ -44,6 +46,8 @@ class WiredDevice(Protocol):
 class _Wire:
     name: str
     device: WiredDevice
+    rate: float
+    """Of the device's own clock."""
     client: socket.socket | None = None
     terminal: int | None = None
     fault: str | None = None
@@ -63,6 +67,8 @@ class Server:
         faults: Faults,
         speed: float = math.inf,
         pty: bool = False,
+        timing: Timing = USUAL,
+        seed: int = 0,
     ) -> None:
         if not speed > 0:
             raise ConfigError(f"the speed must be above zero, not {speed}")
@@ -79,7 +85,9 @@ class Server:
         self._faults = faults
         self._speed = speed
         self._pty = pty
-        self._wires = [_Wire(name, device) for name, device in devices.items()]
+        self._timing = timing
+        self._rng = np.random.default_rng([seed, 7])
+        self._wires = [_Wire(name, device, timing.rate(name)) for name, device in devices.items()]
         self._thread = threading.Thread(target=self._serve, name="simulator", daemon=True)
         self._stopping = False
         self._failure: BaseException | None = None
@@ -129,7 +137,9 @@ class Server:
         return min([0.05, *(max(due_s - self.now_s, 0) / self._speed for due_s in self._due_s())])
 
     def _due_s(self) -> list[float]:
-        return [t for wire in self._wires if (t := wire.device.blocked_until_s) is not None]
+        own_s = ((wire.device.blocked_until_s, wire.rate) for wire in self._wires)
+        # A shade late, so that rounding cannot leave a device just short of its moment.
+        return [due_s / rate + 1e-9 for due_s, rate in own_s if due_s is not None]
 
     def _pass_time(self, seconds: float) -> None:
         if math.isfinite(self._speed):
@@ -145,7 +155,7 @@ class Server:
         self.on_time(now_s)
         # The A/D first, while the move that its samples saw is still on record.
         for wire in sorted(self._wires, key=lambda wire: wire.name != "daq"):
-            wire.device.advance(now_s)
+            wire.device.advance(now_s * wire.rate)
         self._flush()
 
     def _listen(self, name: str, accept: Callable[[socket.socket], None]) -> None:
@@ -204,7 +214,8 @@ class Server:
         # A client that polls without using our clock would otherwise wait for ever.
         polling = data == wire.last_message and wire.device.busy
         wire.last_message = data
-        self._pass_time(_POLL_S if polling else _LATENCY_S)
+        self._pass_time(_POLL_S * polling)
+        self._cross_wire()
         held, wire.held = wire.held, b""
         self._send(wire, held)
         wire.fault = self._faults.for_exchange(wire.name)
@@ -212,7 +223,15 @@ class Server:
             self._drop(wire)
         elif wire.fault != "lost-command":
             wire.device.receive(data)
+        self._cross_wire()
         self._flush()
+
+    def _cross_wire(self) -> None:
+        """The delay of one message. The client awaits its reply, so nothing else is held up."""
+        delay_s = self._timing.delay_s(self._rng.standard_normal())
+        if math.isfinite(self._speed):
+            time.sleep(delay_s / self._speed)
+        self._pass_time(delay_s)
 
     def _flush(self) -> None:
         for wire in self._wires:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -24,6 +25,7 @@ from simulators.bench.quirks import QUIRKS
 from simulators.bench.receiver import LOAD_UNCERTAINTY_K, LOADS_K, Errors, Receiver
 from simulators.bench.scpi import Talker
 from simulators.bench.server import Server, WiredDevice
+from simulators.bench.timing import USUAL, Timing
 from simulators.bench.world import World
 from simulators.build import Build
 from simulators.near_field import Optics
@@ -46,6 +48,7 @@ class SimulatedBench:
     ``build`` is ``perfect``, ``careful`` or ``workshop``, whose errors the seed draws.
     ``quirks`` are those of the SCPI instruments, and ``daq_baud`` puts the DAQ on a serial line.
     ``grbl`` names how the motion controller's build differs from the stock one, as ``grblhal``.
+    The last five arguments, which matter to a fly scan, are those of ``timing.Timing``.
     """
 
     def __init__(
@@ -67,9 +70,18 @@ class SimulatedBench:
         quirks: Iterable[str] = (),
         daq_baud: int | None = None,
         grbl: Collection[str] = (),
+        latency_ms: float = USUAL.latency_ms,
+        jitter_ms: float = USUAL.jitter_ms,
+        clock_ppm: float = USUAL.clock_ppm,
+        lag_ms: float = USUAL.lag_ms,
+        backlash_deg: float | None = None,
     ) -> None:
         if seed < 0:
             raise ConfigError(f"the seed must be zero or more, not {seed}")
+        timing = Timing(latency_ms, jitter_ms, clock_ppm, lag_ms, backlash_deg)
+        errors = errors or Errors.draw(seed)
+        if backlash_deg is not None:
+            errors = replace(errors, backlash_deg=backlash_deg)
         specs = list(faults)
         self.faults = Faults(specs, seed)
         self._timeout_s = _FAULTY_TIMEOUT_S if specs else _TIMEOUT_S
@@ -88,9 +100,7 @@ class SimulatedBench:
             pattern or GaussianPattern(config.horns.beamwidth_deg),
             focused=structure == "rail",
         )
-        self.receiver = Receiver(
-            errors or Errors.draw(seed), radio.bandwidth_hz, radio.integration_s, seed
-        )
+        self.receiver = Receiver(errors, radio.bandwidth_hz, radio.integration_s, seed)
         motorised = structure == "rail" and not manual
         stored = wiring.grbl_settings(config.structure)
         self.grbl = GrblMachine(stored, grbl) if motorised else None
@@ -109,11 +119,18 @@ class SimulatedBench:
             reflection,
             coupling,
             self.beacon,
+            timing,
+            1 / channels_per_s,
         )
         self.daq = Daq(f"SIM{seed}", self.world, channels_per_s)
         devices = self._scpi_devices(set(quirks), speed)
         self._server = Server(
-            devices | ({"grbl": self.grbl} if self.grbl else {}), self.faults, speed, pty
+            devices | ({"grbl": self.grbl} if self.grbl else {}),
+            self.faults,
+            speed,
+            pty,
+            timing,
+            seed,
         )
         self._server.on_time = self._on_time
         if self.grbl:

@@ -14,10 +14,15 @@ from simulators.bench.beacon import GroundBeacon
 from simulators.bench.faults import Faults
 from simulators.bench.generator import Generator
 from simulators.bench.grbl import GrblMachine
+from simulators.bench.motion import Move, Vector
 from simulators.bench.receiver import LOADS_K, RECEIVER_K, Receiver
+from simulators.bench.timing import USUAL, Timing
+from simulators.bench.turning import Turning
 from simulators.near_field import NearField
 
 _Floats = NDArray[np.float64]
+_Complex = NDArray[np.complex128]
+_FIELD_SINE = 0.33  # A beacon may stand anywhere in the field, whatever the scene.
 _RINGING_S = 0.04
 _BURST_S = 2.0
 _BOIL_OFF_S = 1500.0
@@ -37,7 +42,10 @@ class World:
         reflection: bool,
         coupling: bool,
         beacon: GroundBeacon | None = None,
+        timing: Timing = USUAL,
+        second_channel_s: float = 0.0,
     ) -> None:
+        """``second_channel_s`` is how long after the first channel the A/D reads the second."""
         self.beacon = beacon
         self.switches = SwitchState()
         self.placed_load: LoadName = "scene"
@@ -52,6 +60,8 @@ class World:
         self._grbl = grbl
         self._reflection, self._coupling = reflection, coupling
         self._rng = np.random.default_rng([seed, 4])
+        self._timing, self._second_channel_s = timing, second_channel_s
+        self._turning: Turning | None = None
         self._shift_deg = 0.0
         self._began_s: dict[str, float] = {}
         self._antenna_k: dict[tuple[float, float], float] = {}
@@ -87,23 +97,21 @@ class World:
         return round(float(read_k[sensor]) - 273.15 + self._rng.normal(0, 0.003), 3)
 
     def signal_v(self, times_s: _Floats) -> _Floats:
-        antenna_k, visibility_k = np.zeros((len(times_s), 2)), np.zeros(len(times_s), complex)
-        # While the horns move or swing, the signal changes within one integration.
-        grbl = self._grbl
-        unsteady = grbl is not None and (grbl.busy or times_s[0] < grbl.stopped_s + 4 * _RINGING_S)
-        for part in np.array_split(np.arange(len(times_s)), min(len(times_s), 1 + 7 * unsteady)):
-            antenna_k[part], visibility_k[part] = self._input_k(float(times_s[part].mean()))
+        """The times are by the DAQ's clock."""
+        times_s = times_s / self._timing.rate("daq")
         burst_k = self._interference_k(times_s)
-        if self.switches.mode == "total_power":
-            volts = self._receiver.total_power_v(times_s, antenna_k + abs(burst_k)[:, None])
-        else:
-            volts = self._receiver.correlation_v(
-                times_s,
-                antenna_k,
-                visibility_k + burst_k,
-                self._shift_deg,
-                self.switches.phase_switch,
+        shown_s = (times_s - self._timing.lag_ms / 1e3) * self._timing.rate("grbl")
+        if turning := self._turning_at(float(shown_s[0])):
+            # I and Q are read in turn, so each sees the rail at an angle of its own.
+            antenna_k, visibility_k = turning.input_k(
+                np.concatenate([shown_s, shown_s + self._second_channel_s])
             )
+            both_v = self._output_v(
+                np.tile(times_s, 2), antenna_k, visibility_k, np.tile(burst_k, 2)
+            )
+            volts = np.column_stack([both_v[: len(times_s), 0], both_v[len(times_s) :, 1]])
+        else:
+            volts = self._output_v(times_s, *self._standing_input_k(times_s), burst_k)
         if self._faults.take("overload"):
             volts[len(volts) // 2] = 15.0
         lo, radio = self._generator, self._config.radio
@@ -114,12 +122,65 @@ class World:
     def true_pose(self, time_s: float) -> Pose:
         if self._grbl is None:
             return self.placed_pose
-        errors, grbl, structure = self._receiver.errors, self._grbl, self._config.structure
+        grbl, time_s = self._grbl, time_s * self._timing.rate("grbl")
+        fading = math.exp(-max(time_s - grbl.stopped_s, 0) / _RINGING_S)
+        swing_m = self._receiver.errors.ringing_m * fading
+        return self._pose(grbl.true_position(time_s), grbl.last_direction, swing_m)
+
+    def _output_v(
+        self, times_s: _Floats, antenna_k: _Floats, visibility_k: _Complex, burst_k: _Complex
+    ) -> _Floats:
+        if self.switches.mode == "total_power":
+            return self._receiver.total_power_v(times_s, antenna_k + abs(burst_k)[:, None])
+        return self._receiver.correlation_v(
+            times_s, antenna_k, visibility_k + burst_k, self._shift_deg, self.switches.phase_switch
+        )
+
+    def _standing_input_k(self, times_s: _Floats) -> tuple[_Floats, _Complex]:
+        antenna_k, visibility_k = np.zeros((len(times_s), 2)), np.zeros(len(times_s), complex)
+        # While the horns move or swing, the signal changes within one integration.
+        grbl, first_s = self._grbl, times_s[0] * self._timing.rate("grbl")
+        unsteady = grbl is not None and (grbl.busy or first_s < grbl.stopped_s + 4 * _RINGING_S)
+        for part in np.array_split(np.arange(len(times_s)), min(len(times_s), 1 + 7 * unsteady)):
+            antenna_k[part], visibility_k[part] = self._input_k(float(times_s[part].mean()))
+        return antenna_k, visibility_k
+
+    def _turning_at(self, shown_s: float) -> Turning | None:
+        """The turn of the rail alone that a sample shows, by Grbl's clock, if it shows one."""
+        grbl, turning = self._grbl, self._turning
+        if grbl is None or self._load() not in ("scene", "flat"):
+            turning = None
+        elif (move := grbl.move) is None:
+            # A lagging sample still shows the turn after it has ended.
+            if turning and shown_s > min(turning.move.end_s, grbl.stopped_s):
+                turning = None
+        elif move.direction[:2].any() or abs(move.direction[2]) != 1:
+            turning = None
+        elif turning is None or turning.move is not move:
+            turning = self._new_turning(grbl, move)
+        self._turning = turning
+        return turning
+
+    def _new_turning(self, grbl: GrblMachine, move: Move) -> Turning:
+        direction, scene = grbl.last_direction, self._field.scene
+
+        def seen_k(distance_deg: float) -> tuple[float, float, complex]:
+            pose = self._pose(move.start + distance_deg * move.direction, direction)
+            antenna_k, visibility_k = self._input_k(self.now_s, pose)
+            return *antenna_k, visibility_k
+
+        out_m = math.hypot(abs(scene.x_edges_m).max(), abs(scene.y_edges_m).max())
+        sine = max(out_m / math.hypot(out_m, self._config.structure.height_m), _FIELD_SINE)
+        length = self._pose(move.start, direction).separation_m / self._config.wavelength_m
+        slack_deg = self._receiver.errors.backlash_deg * (direction[2] != grbl.direction_before[2])
+        return Turning(move, slack_deg, math.radians(2 * math.pi * length * sine), seen_k)
+
+    def _pose(self, motors: Vector, direction: Vector, swing_m: float = 0.0) -> Pose:
+        errors, structure = self._receiver.errors, self._config.structure
         slack = np.array([errors.backlash_m * 1e3, errors.backlash_m * 1e3, errors.backlash_deg])
-        machine = grbl.true_position(time_s) - grbl.last_direction * slack / 2
-        swing_m = errors.ringing_m * math.exp(-max(time_s - grbl.stopped_s, 0) / _RINGING_S)
+        machine = motors - direction * slack / 2
         home_mm, home_deg = wiring.home_offsets(structure)
-        arcs_m = np.round((home_mm + machine[:2]) / 1e3 + swing_m * grbl.last_direction[:2], 6)
+        arcs_m = np.round((home_mm + machine[:2]) / 1e3 + swing_m * direction[:2], 6)
         first_m, second_m = structure.height_m * np.sin(arcs_m / structure.height_m)
         turn = np.exp(1j * math.radians(home_deg - machine[2]))
         first, second = first_m * turn, -second_m * turn
@@ -128,7 +189,9 @@ class World:
     def _load(self) -> LoadName:
         return self.placed_load if self.switches.load == "scene" else self.switches.load
 
-    def _input_k(self, time_s: float) -> tuple[tuple[float, float], complex]:
+    def _input_k(
+        self, time_s: float, pose: Pose | None = None
+    ) -> tuple[tuple[float, float], complex]:
         """Each receiver's antenna temperature, and the correlation between the two."""
         load, error_k = self._load(), self._receiver.errors.load_error_k
         ambient_k = self._receiver.ambient_k(time_s) + error_k.get("ambient", 0.0)
@@ -140,7 +203,7 @@ class World:
         if load in ("ambient", "ln2", "sky"):
             load_k = ambient_k if load == "ambient" else LOADS_K[load] + error_k.get(load, 0.0)
             return (load_k, load_k), 0j
-        pose, field = self.true_pose(time_s), self._field
+        pose, field = pose or self.true_pose(time_s), self._field
         horns = pose[:2], pose[2:]
         ground_k = ambient_k if load == "flat" else field.scene.background_k
         age_s = time_s - self._began_s.get("scene-drift", math.inf)
@@ -170,7 +233,7 @@ class World:
             self._antenna_k[near] = self._field.contrast(near, near).real
         return self._antenna_k[near]
 
-    def _interference_k(self, times_s: _Floats) -> NDArray[np.complex128]:
+    def _interference_k(self, times_s: _Floats) -> _Complex:
         """Radar-like pulses, each with its own strength and phase."""
         during = times_s < self._began_s.get("interference", -math.inf) + _BURST_S
         if not during.any():

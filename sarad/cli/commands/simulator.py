@@ -12,6 +12,7 @@ from sarad.cli import options
 from sarad.cli.options import option, switch
 from simulators.bench.fault_names import FAULTS, GRBL_BUILDS
 from simulators.bench.quirks import QUIRKS
+from simulators.bench.timing import USUAL
 
 _FAULT_LIST = "\n".join(f"{name:23}{effect}" for name, effect in FAULTS.items())
 _QUIRK_LIST = "\n".join(f"{name:23}{effect}" for name, effect in QUIRKS.items())
@@ -52,6 +53,19 @@ def simulator(
         list[str] | None,
         option("BUILD", f"{', '.join(GRBL_BUILDS)}; may be repeated."),
     ] = None,
+    latency_ms: Annotated[
+        float, option("MS", "The mean delay of each message, each way.")
+    ] = USUAL.latency_ms,
+    jitter_ms: Annotated[float, option("MS", "That delay's standard deviation.")] = USUAL.jitter_ms,
+    clock_ppm: Annotated[
+        float, option("PPM", "How much faster Grbl's clock runs than the DAQ's.")
+    ] = USUAL.clock_ppm,
+    lag_ms: Annotated[
+        float, option("MS", "How far the correlator's output trails the rail.")
+    ] = USUAL.lag_ms,
+    backlash_deg: Annotated[
+        float | None, option("DEG", "The turntable's.  [default: 0.02 to 0.05, by the seed]")
+    ] = None,
 ) -> None:
     """Serve the simulated bench on loopback ports, until Ctrl-C."""
     from instrument.config_file import config_text
@@ -76,6 +90,11 @@ def simulator(
         build=build,
         quirks=quirk or (),
         daq_baud=daq_baud,
+        latency_ms=latency_ms,
+        jitter_ms=jitter_ms,
+        clock_ppm=clock_ppm,
+        lag_ms=lag_ms,
+        backlash_deg=backlash_deg,
     )
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
