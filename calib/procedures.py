@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from calib.results import Calibration
 from instrument.bench import Bench
+from instrument.config import Scan
 from instrument.errors import PlanError
 from instrument.geometry import Pose
 from instrument.roles import LoadName, SwitchState
@@ -17,9 +18,15 @@ PROCEDURES = ("total-power", "phase", "offsets", "stability", "flat")
 _LONGEST_STEP_S = 20.0
 
 
-def scan_plan(name: str, poses: Sequence[Pose], bench: Bench, stored: Calibration | None) -> Plan:
+def scan_plan(
+    name: str,
+    poses: Sequence[Pose],
+    bench: Bench,
+    stored: Calibration | None,
+    samples: int | None = None,
+) -> Plan:
     """A scan that calibrates itself, apart from what ``stored`` already gives."""
-    steps = _Steps(bench)
+    steps = _Steps(bench, samples)
     cold: list[LoadName] = [] if stored and stored.total_power else [bench.config.loads.cold]
     two_loads = [steps.load(load, 1.0) for load in (*cold, "ambient")]
     sweep = [] if stored and stored.phase else steps.sweep(12, 0.4)
@@ -94,9 +101,11 @@ def _cold_loads(chosen: Collection[str] | None, bench: Bench) -> list[LoadName]:
 class _Steps:
     """Steps for one bench. Durations are elapsed time, whatever the A/D's pace."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, samples: int | None = None) -> None:
         self._bench = bench
         self._scan = bench.config.scan
+        if samples is not None:
+            self._scan = Scan.parse(self._scan.model_dump() | {"samples": samples})
         self._noise = SwitchState("correlation", self._scan.phase_switching, "noise", True)
 
     def load(self, load: LoadName, seconds: float) -> Step:

@@ -89,12 +89,13 @@ class Radiometer(Bench):
         *,
         calibration: Calibrations = None,
         resume: str | Path | None = None,
+        samples: int | None = None,
     ) -> DryRun:
         """Check every position of a scan, or of the run to ``resume``, and estimate its time."""
         if resume is not None:
-            return self._rest_of(self._resumable_scan(resume, plan, calibration))
+            return self._rest_of(self._resumable_scan(resume, plan, calibration, samples))
         stored, _ = self._stored(calibration)
-        whole = scan_plan(*plan_poses(plan, self.config), self, stored)
+        whole = scan_plan(*plan_poses(plan, self.config), self, stored, samples)
         check_plan(whole, self)
         return DryRun(whole, len(whole.points), estimate_s(whole, self))
 
@@ -107,20 +108,23 @@ class Radiometer(Bench):
         notes: str = "",
         resume: bool = False,
         listener: Listener | None = None,
+        samples: int | None = None,
     ) -> Run:
         """Scan into a new run file, or with ``resume`` take the points that one still lacks.
 
         ``calibration`` is a receiver calibration, a survey, or a list with one of each; the run
         keeps them. With the first, the scan needs neither the cold load nor a phase sweep.
+        ``samples`` is the A/D's samples for each point, in place of the configuration's.
         """
         with self._working(listener) as stack:
             writer = stack.enter_context(RunWriter(output))
             if resume:
-                run = self._reopen(stack, writer, self._resumable_scan(output, plan, calibration))
+                run = self._resumable_scan(output, plan, calibration, samples)
+                run = self._reopen(stack, writer, run)
             else:
                 writer.require_new(", or resume an unfinished scan with --resume")
                 stored, survey = self._stored(calibration)
-                whole = self.dry_run(plan, calibration=stored).plan
+                whole = self.dry_run(plan, calibration=stored, samples=samples).plan
                 run = new_run("scan", self.config, whole, notes, _attachments(stored, survey))
                 self._begin(stack, writer, run, stored)
             if not run.complete:
@@ -286,6 +290,9 @@ class Radiometer(Bench):
                     self.clear_loads()
         finally:
             self.control.reset()
+            while self.control.notes:  # Or the next run would take them for its own.
+                message = f"no run was open for the {self.control.notes.popleft()}"
+                warnings.warn(message, BenchWarning, stacklevel=4)
             if self.standing_loads:
                 advice = load_request(self.standing_loads, None).text
                 message = f"a load may still be in place. Before the next scan: {advice}"
@@ -338,8 +345,12 @@ class Radiometer(Bench):
         check_plan(run.plan, self)
         return run
 
-    def _resumable_scan(self, path: str | Path, plan: PlanSource, calibration: Calibrations) -> Run:
+    def _resumable_scan(
+        self, path: str | Path, plan: PlanSource, calibration: Calibrations, samples: int | None
+    ) -> Run:
         run = self._resumable(path, "scan", plan)
+        if samples not in (None, begun := run.plan.points[0].samples):
+            _refuse_resume(path, [f"it was started with {begun} samples a point"])
         _refuse_resume(path, _not_started_with(run, calibration))
         return run
 

@@ -83,6 +83,7 @@ class Bench:
         self.switch_state = SwitchState()
         self.phase_deg = 0.0
         self._vigil: Vigil | None = None
+        self._taking_notes = False
         self._listeners: list[Listener] = []
         self._resources = ExitStack()
         self._placed: set[LoadName | None] = {None}  # The hand-placed loads that may be in.
@@ -174,8 +175,14 @@ class Bench:
         if not self.positioner.by_hand:
             self.emit(Moved(self.position()))
 
-    def glance(self) -> None:
-        """Raise if a person has held or reset the positioner. Cheap: every wait calls it."""
+    def glance(self, afresh: bool = False) -> None:
+        """Raise if a person has held or reset the positioner. Cheap: every wait calls it.
+
+        With ``afresh`` it asks, however lately it did so.
+        """
+        self.log_notes()
+        if afresh and self._vigil:
+            self.retry(self._vigil.look)
         try:
             if self._vigil:
                 self._vigil.glance()
@@ -276,6 +283,19 @@ class Bench:
             if listener:
                 self._listeners.remove(listener)
 
+    @contextmanager
+    def taking_notes(self) -> Iterator[None]:
+        """Log the control's notes as they come. Outside the block, no run would keep them."""
+        self._taking_notes = True
+        try:
+            yield
+        finally:
+            self._taking_notes = False
+
+    def log_notes(self) -> None:
+        while self._taking_notes and self.control.notes:
+            self.log("info", self.control.notes.popleft())
+
     def emit(self, event: Event) -> None:
         for listener in self._listeners:
             listener(event)
@@ -374,6 +394,7 @@ class Bench:
     ) -> _T:
         """Repeat an action that fails in a passing way, setting every device afresh each time."""
         attempts = attempts or self.config.scan.attempts
+        self.log_notes()
         for attempt in range(1, attempts + 1):
             self.control.check()
             try:

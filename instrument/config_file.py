@@ -6,6 +6,7 @@ import re
 import tomllib
 import warnings
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -18,13 +19,9 @@ _LARGEST_BYTES = 4 << 20
 def read_config(path: str | Path) -> BenchConfig:
     """Read and check a configuration, in any encoding that a Windows editor saves."""
     path = Path(path)
+    _, tables = read_toml(path, "bench configuration")
     try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: {error.strerror}") from None
-    try:
-        return BenchConfig.parse(_parse(raw)).in_folder(path.resolve().parent)
+        return BenchConfig.parse(tables).in_folder(path.resolve().parent)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
 
@@ -33,11 +30,22 @@ def config_text(config: BenchConfig) -> str:
     return tomli_w.dumps(config.model_dump(mode="json", exclude_none=True))
 
 
-def _parse(raw: bytes) -> dict[str, object]:
+def read_toml(path: Path, what: str) -> tuple[str, dict[str, Any]]:
+    """The text and the tables of a file that a person wrote; ``what`` it is goes into errors."""
+    try:
+        with path.open("rb") as file:
+            return _parse(file.read(_LARGEST_BYTES + 1), what)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def _parse(raw: bytes, what: str) -> tuple[str, dict[str, Any]]:
     text, guessed = _decode(raw[:_LARGEST_BYTES])
     text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
     if len(raw) > _LARGEST_BYTES or "\0" in text:
-        raise ConfigError("this is not a bench configuration, which is a short TOML text")
+        raise ConfigError(f"this is not a {what}, which is a short TOML text")
     try:
         tables = tomllib.loads(text)
     except RecursionError:
@@ -47,9 +55,9 @@ def _parse(raw: bytes) -> dict[str, object]:
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         raise ConfigError(f"not valid TOML: {error}{_hint(line)}") from None
     if guessed and not str(tables).isascii():
-        message = f"the configuration is not UTF-8, and its names were read as {guessed}"
-        warnings.warn(message, BenchWarning, stacklevel=3)
-    return tables
+        message = f"the {what} is not UTF-8, and its names were read as {guessed}"
+        warnings.warn(message, BenchWarning, stacklevel=4)
+    return text, tables
 
 
 def _decode(raw: bytes) -> tuple[str, str | None]:

@@ -1,15 +1,20 @@
-"""Pause, resume and abort, from any thread or from a signal."""
+"""Pause, resume, abort and take a note, from any thread or from a signal."""
 
 import math
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 from instrument.clock import SystemClock
 from instrument.errors import AbortedError
 from instrument.signals import on_stop_signals, signal_name
+
+NOTE = "note at "
+"""How a note's entry in the log begins."""
 
 
 class Control:
@@ -18,7 +23,9 @@ class Control:
     def __init__(self) -> None:
         self.paused = False
         self.abort_reason: str | None = None
-        self._interruptible = False
+        self.notes: deque[str] = deque()
+        """Those not yet in a run's log."""
+        self._interruptible = self._lasting = False
 
     def pause(self) -> None:
         self.paused = True
@@ -29,9 +36,25 @@ class Control:
     def abort(self, reason: str = "stopped by the operator") -> None:
         self.abort_reason = reason
 
+    def note(self, text: str) -> None:
+        """Put a remark, with the time of day, into the log of the run that is being recorded."""
+        if text := " ".join(text.split()):
+            self.notes.append(f"{NOTE}{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC: {text}")
+
     def reset(self) -> None:
         """Forget earlier requests, so that new work can start."""
-        self.paused, self.abort_reason = False, None
+        if not self._lasting:
+            self.paused, self.abort_reason = False, None
+
+    @contextmanager
+    def lasting(self) -> Iterator[None]:
+        """For several runs in a row: a stop or a pause at the end of one holds for the next."""
+        self._lasting = True
+        try:
+            yield
+        finally:
+            self._lasting = False
+            self.reset()
 
     def aborted(self) -> bool:
         return self.abort_reason is not None
@@ -41,9 +64,14 @@ class Control:
         if self.abort_reason is not None:
             raise AbortedError(self.abort_reason)
 
-    def await_resume(self) -> None:
+    def await_resume(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Wait for the operator, in real time whatever the bench's clock does."""
-        SystemClock().sleep(math.inf, lambda: self.aborted() or not self.paused)
+
+        def wake() -> bool:
+            meanwhile()
+            return self.aborted() or not self.paused
+
+        SystemClock().sleep(math.inf, wake)
         self.check()
 
     @contextmanager
@@ -82,5 +110,5 @@ class Control:
                 if received:
                     self.check()
         except AbortedError as error:
-            error.signal_number = received[0] if received else None
+            error.signal_number = received[0] if received else error.signal_number
             raise

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from instrument.errors import PlanError
 from instrument.settings import Settings
 
 _SLACK = 1e-9
@@ -107,13 +108,32 @@ class Structure(Settings):
         if self.kind == "rail":
             rail = self.to_rail(pose)
             out_m = max(out_m, *rail[:2])
-            if min(rail[:2]) < 0:
-                return "a horn would cross the middle of the rail"
-            if not self.min_angle_deg - 1e-6 <= rail.angle_deg <= self.max_angle_deg + 1e-6:
-                return (
-                    f"the rail would turn to {rail.angle_deg:.1f}°, outside its limits of "
-                    f"{self.min_angle_deg:g}° to {self.max_angle_deg:g}°"
-                )
+            return self._off_the_rail(rail) or self._out_of_reach(out_m)
+        return self._out_of_reach(out_m)
+
+    def pose_on_axes(self, places: Sequence[float]) -> Pose:
+        """The reverse of ``axes``. It refuses a place off the rail, which a pose cannot hold.
+
+        Angles and arcs wrap around, so 400° would otherwise pass for 40°.
+        """
+        if self.kind != "rail":
+            return Pose(*places)
+        rail = RailPosition(*places)
+        if objection := self._off_the_rail(rail) or self._out_of_reach(max(rail[:2])):
+            raise PlanError(objection)
+        return self.from_rail(rail)
+
+    def _off_the_rail(self, rail: RailPosition) -> str | None:
+        if min(rail[:2]) < 0:
+            return "a horn would cross the middle of the rail"
+        if not self.min_angle_deg - 1e-6 <= rail.angle_deg <= self.max_angle_deg + 1e-6:
+            return (
+                f"the rail would turn to {rail.angle_deg:.1f}°, outside its limits of "
+                f"{self.min_angle_deg:g}° to {self.max_angle_deg:g}°"
+            )
+        return None
+
+    def _out_of_reach(self, out_m: float) -> str | None:
         if out_m > self.reach_m + _SLACK:
             return (
                 f"a horn would be {out_m * 1e3:.1f} mm from the middle, "

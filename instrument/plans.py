@@ -11,20 +11,49 @@ from instrument.geometry import Pose
 from instrument.settings import suggest
 
 PLAN_NAMES = ("tud-1998", "economical", "y-array")
+RING_PLANS = ("tud-1998", "economical")
 _MOST_POINTS = 100_000
-_RINGS = 19
-_Y_ARM_ELEMENTS = 6
+RINGS = 19
+_MOST_RINGS = 200
+Y_ARM_ELEMENTS = 6
+
+
+def usual_angles(kind: str, rings: int) -> int:
+    """The angles on the outer ring that keep samples about one spacing apart along it."""
+    return math.ceil(rings * (math.pi if kind == "economical" else 56 / RINGS) - 1e-9)
+
+
+def ring_numbers(name: str) -> tuple[str, int, int]:
+    """The kind, the rings and the outer ring's angles of ``KIND[:RINGS[xANGLES]]``."""
+    kind, colon, numbers = name.partition(":")
+    found = re.fullmatch("([1-9][0-9]{0,2})(?:[x×]([1-9][0-9]{0,2}))?", numbers)
+    if colon and not (found and int(found[1]) <= _MOST_RINGS):
+        raise PlanError(
+            f"{kind} takes 1 to {_MOST_RINGS} rings and 1 to 999 angles, as in {kind}:12 or "
+            f"{kind}:12x40, not {numbers!r}"
+        )
+    rings = int(found[1]) if found else RINGS
+    return kind, rings, int(found[2]) if found and found[2] else usual_angles(kind, rings)
+
+
+def ring_plan_name(kind: str, rings: int, angles: int) -> str:
+    """The shortest name that ``ring_numbers`` reads as these."""
+    if angles != usual_angles(kind, rings):
+        return f"{kind}:{rings}x{angles}"
+    return kind if rings == RINGS else f"{kind}:{rings}"
 
 
 def ring_baselines(name: str, spacing: float = 1.57) -> list[tuple[float, float]]:
     """(u, v) of a ring plan over half the plane, without the zero baseline.
 
     ``tud-1998`` has 56 angles on each of 19 rings. ``economical`` has ⌈πk⌉ on ring k, which keeps
-    the same spacing along every ring.
+    the same spacing along every ring. ``ring_numbers`` reads other numbers from the name.
     """
+    kind, rings, angles = ring_numbers(name)
+    per_ring = math.pi if angles == usual_angles(kind, rings) else angles / rings
     baselines = []
-    for ring in range(1, _RINGS + 1):
-        count = {"tud-1998": 56, "economical": math.ceil(math.pi * ring)}[name]
+    for ring in range(1, rings + 1):
+        count = {"tud-1998": angles, "economical": math.ceil(per_ring * ring - 1e-9)}[kind]
         angles_rad = (math.pi * n / count for n in range(count))
         baselines += [
             (spacing * ring * math.cos(a), spacing * ring * math.sin(a)) for a in angles_rad
@@ -33,7 +62,7 @@ def ring_baselines(name: str, spacing: float = 1.57) -> list[tuple[float, float]
 
 
 def is_plan_name(name: str) -> bool:
-    return name in PLAN_NAMES or name.startswith("y-array:")
+    return name.partition(":")[0] in PLAN_NAMES
 
 
 def default_plan(config: BenchConfig) -> str:
@@ -41,14 +70,14 @@ def default_plan(config: BenchConfig) -> str:
 
 
 def named_poses(name: str, config: BenchConfig) -> list[Pose]:
-    """The poses of ``tud-1998``, ``economical``, or ``y-array[:N]`` with N places on each arm."""
+    """The poses of a ring plan, or of ``y-array[:N]`` with N places on each arm."""
     if not is_plan_name(name):
         raise PlanError(f"no plan or file is named {name!r}{suggest(name, PLAN_NAMES)}")
     if not name.startswith("y-array"):
         return poses_for(ring_baselines(name, config.structure.spacing), config)
     if config.structure.kind != "flat":
         raise PlanError('the y-array plan needs [structure] kind = "flat"')
-    count = name.partition(":")[2] or str(_Y_ARM_ELEMENTS)
+    count = name.partition(":")[2] or str(Y_ARM_ELEMENTS)
     if not re.fullmatch("[1-9][0-9]?", count):
         raise PlanError(f"y-array takes 1 to 99 places on each arm, not {count!r}")
     return _y_poses(int(count), config.structure.spacing * config.wavelength_m)

@@ -72,7 +72,7 @@ class Sequencer:
 
     def run(self) -> None:
         bench, planned = self._bench, len(self._plan.points)
-        with bench.listening(self._recorder.log_event):
+        with bench.listening(self._recorder.log_event), bench.taking_notes():
             try:
                 if self._after_kill:
                     bench.log("warning", "the last program was killed, or lost its power or disk")
@@ -85,12 +85,14 @@ class Sequencer:
                 self._stop(error)
                 raise
             bench.make_safe()
+            bench.log_notes()
             bench.log("info", "finished")
 
     def _stop(self, error: BaseException) -> None:
         self._bench.make_safe()
         # The disk may be the very thing that failed.
         with suppress(Exception):
+            self._bench.log_notes()
             level: Level = "warning" if isinstance(error, AbortedError) else "error"
             cause = str(error) if isinstance(error, BenchError) else repr(error)
             self._recorder.log_event(Logged(level, f"{_ENDED_EARLY}: {cause}"))
@@ -256,7 +258,7 @@ class Sequencer:
             self._enter("paused")
             bench.log("info", "paused")
             paused_s = bench.clock.now_s()
-            bench.control.await_resume()
+            bench.control.await_resume(bench.log_notes)
             bench.log("info", "resumed")
             self._checkpoint_due |= bench.clock.now_s() - paused_s > _LONG_PAUSE_S
         self._enter(state)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from instrument.errors import PlanError
 from instrument.geometry import Pose, RailPosition, Structure, move_time_s
 
 RAIL = Structure()
@@ -55,3 +56,17 @@ def test_move_times_follow_the_trapezoid():
     assert move_time_s([0], [100], [(50, 200)]) == pytest.approx(100 / 50 + 50 / 200)
     assert move_time_s([0], [2], [(50, 200)]) == pytest.approx(2 * math.sqrt(2 / 200))
     assert move_time_s([0, 0], [0, 0], [(50, 200)] * 2) == 0
+
+
+@pytest.mark.parametrize(
+    ("places", "words"),
+    [
+        ((9.999, 0.1, 0), "9999.0 mm"),
+        ((0.1, 8.6, 0), "8600.0 mm"),  # Once round the arc, and back within reach.
+        ((0.1, 0.1, 400), "400.0°"),
+        ((-0.1, -0.1, 0), "cross the middle"),
+    ],
+)
+def test_a_place_off_the_rail_is_refused_as_it_was_given(places, words):
+    with pytest.raises(PlanError, match=words):
+        Structure().pose_on_axes(places)

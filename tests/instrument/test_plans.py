@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from instrument import plans
 from instrument.errors import PlanError
 from instrument.geometry import move_time_s
 from instrument.plans import named_poses, poses_for
@@ -73,3 +74,24 @@ def test_a_schedule_has_each_wanted_point_once_between_two_checkpoints(wanted, e
         if block.kind == "points":
             assert blocks[n - 1].kind == blocks[n + 1].kind == "checkpoint"
             assert len(block.steps) <= 1.5 * every
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("tud-1998:3x5", [5, 5, 5]),
+        ("tud-1998:2", [6, 6]),
+        ("economical:3", [4, 7, 10]),
+        ("economical:4x8", [2, 4, 6, 8]),
+    ],
+)
+def test_a_ring_plan_takes_its_numbers_from_its_name(name, counts):
+    rings = np.rint(np.hypot(*np.array(plans.ring_baselines(name, 2.0)).T) / 2).astype(int)
+    assert list(np.bincount(rings)[1:]) == counts
+    assert plans.ring_plan_name(*plans.ring_numbers(name)) == name
+
+
+@pytest.mark.parametrize("name", ["economical:", "economical:0", "tud-1998:3x", "tud-1998:999"])
+def test_other_numbers_are_refused_with_an_example(name):
+    with pytest.raises(PlanError, match=":12x40"):
+        plans.ring_baselines(name)

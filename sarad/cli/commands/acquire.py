@@ -36,6 +36,9 @@ def acquire(
             "of the cold load and the sweep. Repeat it for one of each.",
         ),
     ] = None,
+    samples: Annotated[
+        int | None, option("N", "A/D samples for each point.  [default: the bench's scan.samples]")
+    ] = None,
     notes: options.Notes = "",
 ) -> None:
     """Measure a plan's visibilities, calibrating on the way."""
@@ -45,7 +48,9 @@ def acquire(
         raise typer.BadParameter("name the run file", param_hint="--output / -o")
     bench = Radiometer(config)
     if dry_run or output is None:
-        checked = bench.dry_run(plan, calibration=calibration, resume=output if resume else None)
+        checked = bench.dry_run(
+            plan, calibration=calibration, resume=output if resume else None, samples=samples
+        )
         print(f"Plan {checked.plan.name}: {checked.points} points, all within limits and clear.")
         seconds = checked.bench_seconds
         print(
@@ -54,7 +59,13 @@ def acquire(
         return
     with bench_progress("scanning") as listener:
         run = bench.acquire(
-            output, plan, calibration=calibration, notes=notes, resume=resume, listener=listener
+            output,
+            plan,
+            calibration=calibration,
+            notes=notes,
+            resume=resume,
+            listener=listener,
+            samples=samples,
         )
     took = duration_text(run.bench_seconds)
     print(f"{output}: {len(run.good_points)} points in {took} of bench time")
