@@ -19,7 +19,7 @@ from instrument.run.record import Flag, LogEntry, Reading, Run, Segment
 from instrument.steps import Plan, Step
 
 FORMAT = "sarad-run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_BYTES = 2 << 30
 _NO_POSE = (math.nan,) * 4
 _TEXT = h5py.string_dtype()
@@ -41,7 +41,7 @@ def to_hdf5(stored: Stored) -> bytes:
     with h5py.File(buffer, "w") as file:
         file.attrs.update(
             format=FORMAT,
-            format_version=FORMAT_VERSION,
+            format_version=_version(run),
             software=_software(),
             run_id=run.run_id,
             kind=run.kind,
@@ -62,6 +62,11 @@ def to_hdf5(stored: Stored) -> bytes:
         file["log/level"] = _words(entry.level for entry in run.log)
         file["log/message"] = np.array([_storable(e.message) for e in run.log], dtype=_TEXT)
     return buffer.getvalue()
+
+
+def _version(run: Run) -> int:
+    """The lowest whose readers would make the right map of this run."""
+    return 2 if run.kind == "survey" or "survey" in run.attachments else 1
 
 
 def from_hdf5(content: bytes) -> Stored:

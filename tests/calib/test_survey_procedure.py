@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 
@@ -95,6 +96,8 @@ def test_a_scan_keeps_its_survey_through_a_resume_and_a_replay(surveyed, tmp_pat
     with pytest.raises(RunFileError, match="not started with that survey"):
         bench.acquire(run, calibration=other, resume=True)
     bench.acquire(run, resume=True)
+    with h5py.File(run) as file:  # A reader of version 1 would ignore the survey.
+        assert file.attrs["format_version"] == 2
     sarad.replay(run, tmp_path / "again.h5")
     seen = sarad.load_visibilities(tmp_path / "again.h5")
     assert seen.as_built == survey.as_built

@@ -166,8 +166,8 @@ def test_version_1_files_still_open_whole():
 def test_a_newer_or_a_cut_file_is_refused_by_name_and_still_protected(tmp_path):
     path = Path(shutil.copy(FIXTURES / "run-v1.h5", tmp_path))
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(RunFileError, match=r"version 2.*upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(RunFileError, match=r"version 99.*upgrade"):
         read_run(path)
     assert is_run_file(path)
     path.write_bytes((FIXTURES / "run-v1.h5").read_bytes()[:30000])
