@@ -75,8 +75,8 @@ def apply_survey(
         as_built=survey.as_built,
         simulated=vis.simulated or survey.simulated,
     )
-    ground_k = survey.background_k if vis.background_k is None else vis.background_k
-    ground_k = paired * (ground_k - (vis.receiver_k or 0))
+    background_k = survey.background_k if vis.background_k is None else vis.background_k
+    ground_k = paired * (background_k - (vis.receiver_k or 0))
     if flat_subtracted:
         drawn = uniform_response(replace(vis, pattern=vis.pattern or survey.drawing.pattern()))
         excess = drawn * turned - uniform_response(built)

@@ -24,6 +24,7 @@ __all__ = ["Sighting", "fit_survey"]
 _MODEL_ERROR = 1e-3
 """No beacon is trusted to follow the model to better than this fraction of its strength."""
 _OUTLIER_SIGMAS = 6.0
+_OUTLIER_ROUNDS = 4
 
 
 def fit_survey(sightings: Sequence[Sighting], empties: Sequence[Visibilities]) -> Survey:
@@ -100,14 +101,14 @@ class _Fit:
         """Descend under the widest priors, weigh the tables, let the data choose, and descend."""
         model = self.model
         self._descend()
-        size = np.abs(self._residual_k()) / self.stated_k
-        for index in range(len(model.tables)):
-            own = model.table == index
-            typical = max(1.0, float(np.median(size[own])) / np.sqrt(np.log(4)))
-            self.kept[own] = size[own] < _OUTLIER_SIGMAS * typical
-        if outliers := int(np.sum(~self.kept)):
-            yield f"{outliers} of {len(size)} samples lie far from the rest, and were left out"
+        # A wild sample drags its neighbours out with it, and they come back once it is gone.
+        for _ in range(_OUTLIER_ROUNDS):
+            if np.array_equal(kept := self._near_the_fit(), self.kept):
+                break
+            self.kept = kept
             self._descend()
+        if outliers := int(np.sum(~self.kept)):
+            yield f"{outliers} of {len(kept)} samples lie far from the rest, and were left out"
         for index, vis in enumerate(model.tables):
             own = self.kept & (model.table == index)
             chi_square = self._chi_square(own)
@@ -120,6 +121,12 @@ class _Fit:
         self._descend()
         model.posterior.choose_priors()
         self._descend()
+
+    def _near_the_fit(self) -> NDArray[np.bool_]:
+        size, table = np.abs(self._residual_k()) / self.stated_k, self.model.table
+        medians = np.array([np.median(size[table == index]) for index in range(table[-1] + 1)])
+        typical = np.maximum(1.0, medians / np.sqrt(np.log(4)))
+        return np.asarray(size < _OUTLIER_SIGMAS * typical[table])
 
     def _misfit(self, index: int, own: NDArray[np.bool_], chi_square: float) -> str:
         source, values = self.model.tables[index].source, self.model.values[own]

@@ -226,7 +226,7 @@ class SurveyModel:
                 built, height_m, patterns, length, self._wavelength_m, self._band
             ),
         )
-        return ground
+        return np.asarray(ground)
 
 
 def _alike(rings: Floats, span: float) -> Floats:

@@ -38,7 +38,8 @@ def survey_tables(run: Run) -> tuple[list[Sighting], Visibilities]:
         points.setdefault(step.beacon.place_m, defaultdict(dict))[step.beacon.on][step.pose] = n
     # The off readings hold the beacon's body too, so they do not serve as the empty ground.
     empty = seen.select(np.array(list(points.pop(None)[False].values())))
-    stated, sightings = run.config.beacon, []
+    stated = run.config.beacon
+    sightings: list[Sighting] = []
     for place, numbers in points.items():
         on, off = (
             seen.select(np.array([numbers[state][pose] for pose in numbers[True]]))
@@ -97,5 +98,6 @@ class BeaconWatch:
         known[step.pose, step.beacon.on] = reading
         if other := known.get((step.pose, not step.beacon.on)):
             variance = (reading.scatter_v**2 + other.scatter_v**2) / step.samples
-            self._contrasts[place].append(np.mean((reading.mean_v - other.mean_v) ** 2 / variance))
+            contrast = np.mean((reading.mean_v - other.mean_v) ** 2 / variance)
+            self._contrasts[place].append(float(contrast))
         return place

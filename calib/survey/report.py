@@ -128,7 +128,7 @@ def _ring_advice(survey: Survey) -> Iterator[str]:
             f"The two paths' difference changes by {np.ptp(phase_deg):.0f}° "
             f"({np.ptp(phase_deg) * mm_per_deg:.2f} mm) along the rail, and is furthest from its "
             f"mean with the horns {out_mm:.0f} mm from the middle. The data cannot tell the rail's "
-            "shape from the cables' flexing: gauge the arc first."
+            "shape from the cables' flexing or from unequal zeros: gauge the arc first."
         )
 
 
@@ -209,7 +209,7 @@ def _page_text(axes: "Axes", survey: Survey) -> None:
     ]
     for texts, colour in ((adjustments(survey), "black"), (survey.doubts, "#cf222e")):
         for text in texts:
-            lines = textwrap.wrap(text, 118, initial_indent="• ", subsequent_indent="   ")
+            lines = textwrap.wrap(text, 110, initial_indent="• ", subsequent_indent="   ")
             rows += [(line, "", {"color": colour}) for line in lines]
     for row, (left, right, style) in enumerate(rows):
         style = {"size": min(8.5, 320 / len(rows)), "va": "top", **style}
