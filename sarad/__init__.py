@@ -27,9 +27,11 @@ _HOMES = {
     "SimulatedBench": "simulators.bench.simulated",
     "Survey": "calib.survey.result",
     "Visibilities": "recon.visibilities",
+    "calibration_history": "sarad.catalogue",
     "describe": "sarad.info",
     "export": "sarad.exporting",
     "image": "sarad.imaging",
+    "list_runs": "sarad.catalogue",
     "load_calibration": "calib.stored",
     "load_survey": "calib.survey.file",
     "load_visibilities": "sarad.imaging",
@@ -57,6 +59,8 @@ if TYPE_CHECKING:
     from recon.files import read_map as read_map
     from recon.maps import BrightnessMap as BrightnessMap
     from recon.visibilities import Visibilities as Visibilities
+    from sarad.catalogue import calibration_history as calibration_history
+    from sarad.catalogue import list_runs as list_runs
     from sarad.exporting import export as export
     from sarad.imaging import image as image
     from sarad.imaging import load_visibilities as load_visibilities

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from recon.errors import DataError
+from recon.methods._purposes import PURPOSES
 
 if TYPE_CHECKING:  # The command line lists the methods without loading numpy.
     from recon.maps import BrightnessMap
@@ -36,6 +37,11 @@ def find_method(name: str) -> Method:
 def method_settings(name: str) -> tuple[str, ...]:
     """The options that a method takes, beside those of the grid."""
     return tuple(getattr(_module(name), "SETTINGS", ()))
+
+
+def method_purpose(name: str) -> str:
+    """What a method is for, in one line: if none is listed, the first of its docstring."""
+    return PURPOSES.get(name) or (_module(name).__doc__ or "").partition("\n")[0]
 
 
 def _module(name: str) -> ModuleType:
