@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from recon.rings import find_rings, unwrapped_angles
 from recon.visibilities import Visibilities
 
-_MOST_SAMPLES = 64
+_MOST_SAMPLES = 80
 _SAME_ANGLE_RAD = 1e-3
 _OPEN_RAD = np.radians(12)
 
@@ -66,7 +66,7 @@ def find_arcs(vis: Visibilities) -> list[Arc]:
         own = np.column_stack([angle_rad[ring.samples].round(3), values[ring.samples]])
         kept = ring.samples[np.unique(own, axis=0, return_index=True)[1]]
         arc = Arc(ring.length, angle_rad[kept], values[kept], sigma[kept], int(kept[0]))
-        arcs.append(_thinned(arc))
+        arcs.append(_thinned(_merged(arc)))
     return arcs
 
 
@@ -85,12 +85,10 @@ def _turned_past_half(vis: Visibilities) -> bool:
     return measured > copied
 
 
-def _thinned(arc: Arc) -> Arc:
-    """Average a dense arc in even bins. That only dims the rim of the field a little."""
-    width_rad = _SAME_ANGLE_RAD
-    if np.sum(np.diff(arc.angle_rad) > width_rad) >= _MOST_SAMPLES:
-        width_rad = np.ptp(arc.angle_rad) / _MOST_SAMPLES * (1 + 1e-9)
-    group = np.unique((arc.angle_rad - arc.angle_rad.min()) // width_rad, return_inverse=True)[1]
+def _merged(arc: Arc) -> Arc:
+    """Average the samples of one angle."""
+    bins = (arc.angle_rad - arc.angle_rad.min()) // _SAME_ANGLE_RAD
+    group = np.unique(bins, return_inverse=True)[1]
     weight = arc.sigma**-2.0
     precision = np.bincount(group, weight)
 
@@ -99,3 +97,32 @@ def _thinned(arc: Arc) -> Arc:
 
     values = mean(arc.values.real) + 1j * mean(arc.values.imag)
     return replace(arc, angle_rad=mean(arc.angle_rad), values=values, sigma=precision**-0.5)
+
+
+def _thinned(arc: Arc) -> Arc:
+    """Replace a dense arc by its least-squares polynomial at the Gauss nodes of its samples.
+
+    Those values have independent noise, and keep all that is smooth. Averages in bins would not:
+    uneven bins dim the scene unevenly, which looks like a break.
+    """
+    if len(arc.values) <= _MOST_SAMPLES:
+        return arc
+    # Polynomials in this sine have nearly even nodes (the map of Kosloff and Tal-Ezer).
+    middle_rad = (arc.angle_rad[0] + arc.angle_rad[-1]) / 2
+    stretch = 0.9 * np.pi / np.ptp(arc.angle_rad)
+    x = np.sin(stretch * (arc.angle_rad - middle_rad))
+    basis, row = np.zeros((_MOST_SAMPLES, len(x))), 1 / arc.sigma
+    for n in range(_MOST_SAMPLES):
+        for _ in range(2):
+            row = row - basis[:n] @ row @ basis[:n]
+        basis[n] = row / np.linalg.norm(row)
+        row = x * basis[n]
+    nodes, vectors = np.linalg.eigh(basis * x @ basis.T)
+    shares = vectors.T @ basis / arc.sigma
+    root_weight = shares.sum(axis=1)
+    return replace(
+        arc,
+        angle_rad=middle_rad + np.arcsin(nodes) / stretch,
+        values=shares @ arc.values / root_weight,
+        sigma=1 / np.abs(root_weight),
+    )
