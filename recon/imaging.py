@@ -14,7 +14,7 @@ from recon.methods import find_method, method_settings
 from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
 from recon.remarks import warn_and_remark
-from recon.selfcal.verdict import check_rail, self_calibrate
+from recon.selfcal.verdict import Verdict, check_rail, self_calibrate
 from recon.visibilities import Visibilities
 from recon.zero_baseline import solve_with_mean
 
@@ -22,9 +22,16 @@ _NOTABLE_CHI_SQUARE = 2.0
 
 
 def reconstruct(
-    vis: Visibilities, method: str = "auto", options: ImagingOptions | None = None
+    vis: Visibilities,
+    method: str = "auto",
+    options: ImagingOptions | None = None,
+    *,
+    warn_of_rail: bool = True,
 ) -> BrightnessMap:
-    """Image the samples that are not flagged, by any of ``recon.methods.method_names()``."""
+    """Image the samples that are not flagged, by any of ``recon.methods.method_names()``.
+
+    Whoever has put errors into the data on purpose can turn ``warn_of_rail`` off.
+    """
     find_method(method)
     options = options or ImagingOptions()
     if not vis.used.any():
@@ -35,7 +42,7 @@ def reconstruct(
         rail = self_calibrate(vis, options.share(0, 0.3))
         options = options.share(0.3, 1)
     else:
-        rail = check_rail(vis, options)
+        rail = check_rail(vis, options) if warn_of_rail else Verdict(vis)
     vis = remove_receiver_term(rail.vis)
     result = solve_with_mean(method, vis, _with_noted_tilt(options, vis))
     options.report(1, 1)

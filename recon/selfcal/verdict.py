@@ -34,7 +34,7 @@ class Verdict:
 
 def check_rail(vis: Visibilities, options: ImagingOptions) -> Verdict:
     """Warn if a bench's samples, none of them flagged, show phase errors of its rail."""
-    if vis.geometry != "focused" or vis.as_built is not None:
+    if vis.geometry != "focused":
         return Verdict(vis)
     arcs = _arcs(vis)
     seam = _examine(vis, arcs)
@@ -50,6 +50,13 @@ def check_rail(vis: Visibilities, options: ImagingOptions) -> Verdict:
         text = (
             f"{_broken(seam)} If the scene was still and within the field, measure the bench with "
             "`sarad survey`; --self-calibrate will not mend this."
+        )
+    elif vis.as_built is not None:
+        text = (
+            f"Even with the survey, the data show phase errors of about "
+            f"{_rms_deg(seam.phase_rad):.0f}° RMS, which distort the map. Unless the scene changed "
+            "during the scan, the survey is of another bench, or this one has changed since: run "
+            "`sarad survey` again, or add --self-calibrate."
         )
     elif seam.common_evidence > max(seam.evidence - 1, seam.moved_evidence):
         text = (

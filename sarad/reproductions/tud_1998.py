@@ -145,7 +145,7 @@ def _spikes(unswitched: Run, switched: Run) -> tuple[dict[str, float], Figure]:
     ):
         seen = reduce_run(run, correct_offsets=corrected)
         ideal = ideal_visibilities(NAMED_SCENES["plate"], np.c_[seen.u, seen.v])
-        maps[case] = reconstruct(seen, "dusty")
+        maps[case] = reconstruct(seen, "dusty", warn_of_rail=False)
         error_k = maps[case].tb - reconstruct(replace(seen, values=ideal.values), "dusty").tb
         spikes_k[case] = float(abs(error_k[_within(maps[case], _CENTRE_DEG)]).max())
     return spikes_k, comparison_figure(maps)

@@ -172,7 +172,7 @@ def _trial(
     probed = np.full((len(methods), len(probes)), np.nan)
     for row, method in enumerate(methods):
         try:
-            found = reconstruct(vis, method, options)
+            found = reconstruct(vis, method, options, warn_of_rail=False)
         except DataError as error:
             warnings.warn(f"{method} refused some trials: {error}", DataWarning, stacklevel=1)
             continue

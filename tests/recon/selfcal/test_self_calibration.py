@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sarad
+from calib.survey.apply import apply_survey
 from instrument.plans import ring_baselines
 from recon.errors import DataError, DataWarning
 from recon.files import read_map, read_visibilities, write_visibilities
@@ -16,11 +17,13 @@ from recon.methods import method_names
 from recon.options import ImagingOptions
 from recon.patterns import GaussianPattern
 from recon.rings import find_rings, unwrapped_angles
+from recon.selfcal.arcs import find_arcs
 from recon.selfcal.verdict import check_rail, self_calibrate
 from recon.visibilities import Visibilities
 from simulators.as_built import built_visibilities
 from simulators.build import Build
 from simulators.scenes import Scene
+from tests.survey_support import shapes, survey_tables
 
 OPTIONS = ImagingOptions()
 PLATES = [(0.03, -0.02, 0.17, 0.2, -250), (-0.15, 0.1, 0.06, 0.1, -180)]
@@ -164,6 +167,7 @@ def test_a_scene_beyond_the_field_gets_rough_phases_and_says_so():
     assert np.std(mended.values - true.values) < 0.3 * np.std(turned(true).values - true.values)
 
 
+@pytest.mark.slow
 def test_data_that_are_not_whole_rings_of_a_bench_are_refused(cli, tmp_path):
     scattered = RANDOM.uniform(-15, 15, (300, 2)) @ [1, 1j]
     half_done = turned(seen(rings()[np.angle(rings()) < 1.6]))
@@ -237,6 +241,37 @@ def test_the_carriages_zeros_and_the_grounds_response_are_mended_too():
     record = found.parameters["self_calibration"]
     assert record["baselines_longer_m"] == pytest.approx(0.004, abs=0.0015)
     assert warm_ripple_k(found) < 17
+
+
+@pytest.mark.slow
+def test_a_survey_ends_the_warning_until_the_bench_changes():
+    build, scene = Build.draw("workshop", 5), shapes(0)
+    survey = sarad.survey(survey_tables(build, 5))
+    baselines = ring_baselines("economical")
+    same, changed = (
+        apply_survey(built_visibilities(scene, baselines, bench, noise_k=0.065), survey)
+        for bench in (build, Build.draw("workshop", 6))
+    )
+    assert said(same) == ""
+    assert "`sarad survey` again" in said(changed)
+
+
+@pytest.mark.parametrize("share", [0.03, 0.3, 0.8])
+@pytest.mark.parametrize("order", ["by ring", "by angle"])
+def test_part_of_a_scan_is_quiet(order, share):
+    places = rings() if order == "by ring" else rings().reshape(12, -1).T.ravel()
+    assert said(seen(places[: int(share * len(places))])) == ""
+
+
+def test_a_dense_ring_is_thinned_without_harm_to_its_values_or_its_noise():
+    angle_rad = np.random.default_rng(2).uniform(0, np.pi, 900)
+    vis = seen(25 * np.exp(1j * angle_rad), [])
+    (noise,) = find_arcs(vis)
+    (arc,) = find_arcs(replace(vis, values=np.exp(45j * np.cos(angle_rad - 1))))
+    assert len(arc.values) < 100
+    assert arc.values == pytest.approx(np.exp(45j * np.cos(arc.angle_rad - 1)), abs=0.02)
+    assert np.sum(noise.sigma**-2) == pytest.approx(900 / 0.065**2)
+    assert np.mean(np.abs(noise.values / noise.sigma) ** 2) == pytest.approx(2, rel=0.3)
 
 
 @given(st.floats(-7, 7), st.integers(3, 30), st.integers(1, 5), st.integers(0, 99))
