@@ -11,6 +11,10 @@ MAX_FILE_BYTES = 2**30
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_SAMPLES = 10_000_000
 """Visibility samples, and lines of any text file."""
+MAX_WORKBOOK_BYTES = 2**27
+"""Once unpacked: some 3 million cells, which take about half a minute to read."""
+MAX_CELLS = 10_000_000
+"""Of a workbook's sheet, empty ones included."""
 MAX_ANTENNAS = 4096
 MAX_PIXELS = 4096**2
 
@@ -37,6 +41,14 @@ def check_samples(count: int, source: str | Path = "") -> None:
 
 def check_lines(count: int, source: str | Path = "") -> None:
     _check(count, MAX_SAMPLES, "lines", source)
+
+
+def check_workbook(unpacked_bytes: int, source: str | Path = "") -> None:
+    _check(unpacked_bytes, MAX_WORKBOOK_BYTES, "bytes of workbook, once unpacked,", source)
+
+
+def check_cells(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_CELLS, "cells", source)
 
 
 def check_antennas(count: int, source: str | Path = "") -> None:

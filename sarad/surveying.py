@@ -104,7 +104,7 @@ def _is_run(source: Table) -> bool:
 def _key(source: Table, vis: Visibilities, key: str) -> float | None:
     value: object = vis.notes.get(key)
     is_file = not isinstance(source, Visibilities) and not _is_run(source)
-    if value is None and is_file and file_kind(str(source)) != "text":
+    if value is None and is_file and file_kind(str(source)) not in ("text", "workbook"):
         with open_archive(str(source)) as archive:
             value = archive.scalar(key)
     if value is None or not (text := str(value).partition(" #")[0].partition(" % ")[0].strip()):

@@ -70,6 +70,17 @@ class Archive:
             values = values.real
         return values.astype(kind, copy=False)
 
+    def labels(self, name: str) -> NDArray[np.str_]:
+        """Strings, a MATLAB cell array of them, or numbers, as text."""
+        values = self._load(name)
+        if values.dtype.kind == "O":
+            cells = [np.asarray(cell) for cell in values.ravel()]
+            if any(cell.size > 1 or cell.dtype.kind not in "USiuf" for cell in cells):
+                raise DataError(f"{self.path}: {name} cannot be read as labels; save it with -v7")
+            values = np.array([cell.astype(str).item() if cell.size else "" for cell in cells])
+        with _decoding(self.path):
+            return np.char.strip(values.astype(str))
+
     def scalar(self, name: str) -> Any:
         """An attribute, or a variable that holds one number or text; None if there is neither."""
         if name not in self.attributes and name not in self.variables:
@@ -97,6 +108,8 @@ class Archive:
 @contextmanager
 def open_archive(path: str | Path) -> Iterator[Archive]:
     kind = file_kind(path)
+    if kind == "workbook":
+        raise DataError(f"{path} is a workbook, which can hold only a table")
     archive = Archive(Path(path))
     with ExitStack() as stack:
         with _decoding(path):
@@ -218,11 +231,12 @@ def _list_hdf5(archive: Archive, file: Any, matlab: bool) -> None:
         text = matlab and item.attrs.get("MATLAB_class") in (b"char", "char")
         numeric = not text and (item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag"))
         scales = "DIMENSION_LIST" in item.attrs
+        shape = item.shape[::-1] if matlab else item.shape
         archive.variables[name.replace("/", ".")] = Variable(
-            item.shape[::-1] if matlab else item.shape,
+            shape[:-1] if text else shape,  # The last axis of text is its letters.
             numeric,
             partial(_load_dataset, item, matlab, text),
-            item.dtype.itemsize,
+            item.dtype.itemsize * (math.prod(shape[-1:]) if text else 1),
             tuple(axis[0].name.lstrip("/") for axis in item.dims if len(axis)) if scales else (),
         )
 
@@ -233,7 +247,8 @@ def _list_hdf5(archive: Archive, file: Any, matlab: bool) -> None:
 def _load_dataset(dataset: Any, matlab: bool, text: bool) -> Any:
     values = np.asarray(dataset[()])
     if text:
-        return values.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+        rows = np.atleast_2d(values.T).astype("<u2")
+        return [row.tobytes().decode("utf-16-le", errors="replace") for row in rows]
     if values.dtype.names == ("real", "imag"):
         pairs, values = values, values["real"].astype(complex)
         values.imag = pairs["imag"]

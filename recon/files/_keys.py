@@ -14,14 +14,23 @@ from recon.as_built import AsBuilt
 from recon.errors import DataError, DataWarning
 from recon.files._archives import Archive
 from recon.files._formats import VISIBILITY_FORMAT, from_json, is_simulated, naming, stamp
+from recon.files._key_names import (
+    UNIT_KEYS,
+    converted,
+    is_mistyped,
+    resembled_key,
+    split_measure,
+    stated_key,
+)
 from recon.files._patterns import read_pattern
+from recon.files._units import METRES, WAVELENGTHS, unit_name
 from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
-from recon.tables import Table, closest_name, suggestion
+from recon.tables import Table, conversion_advice, parse_real, plain_name, suggestion
 from recon.visibilities import Visibilities
 
 _WORDS = {
     "geometry": {"far": "far", "focused": "focused", "focussed": "focused"},
-    "unit": {"k": "K", "kelvin": "K", "arbitrary": "arbitrary"},
+    "unit": {"k": "K", "kelvin": "K", "arbitrary": "arbitrary", "jy": "arbitrary"},
 }
 _NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k", "receiver_k")
 _KEYS = (*_WORDS, *_NUMBERS, "beamwidth_deg")
@@ -29,6 +38,8 @@ _PATTERN_KEYS = ("pattern_angle_deg", "pattern_gain_db")
 _BUILT = "as_built_json"
 _SINCE_VERSION_2 = ("w", "weight", "channel_hz", "channel", "time_s", "pol")
 _RESERVED = (*_KEYS, *_PATTERN_KEYS, _BUILT, "format", "format_version", "source", "notes_json")
+
+_Units = dict[str, str]
 
 
 def apply_overrides(vis: Visibilities, overrides: Mapping[str, Any] | None) -> Visibilities:
@@ -45,45 +56,85 @@ def override_fields(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
     return {_field_name(key): _field(key, value) for key, value in given.items()}
 
 
-def table_fields(table: Table, overridden: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields that a table's keys set. An overridden key is not read, so it may be faulty."""
+def table_fields(table: Table, overridden: Mapping[str, Any]) -> tuple[dict[str, Any], _Units]:
+    """The fields that a table's keys set, and the units that they give to its columns.
+
+    An overridden key is not read, so it may be faulty.
+    """
     fields = dict(overridden)
+    notes = {key: value for key, value in table.keys.items() if key not in _RESERVED}
+    # An export has its own units, though an old one may carry its source's as a note.
+    units = {} if table.keys.get("format") == VISIBILITY_FORMAT else _column_units(notes)
+    stated = _stated_keys(table.keys, units)
     for key in _KEYS:
+        name, unit = stated.get(key, (key, ""))
         if _field_name(key) in fields:
             continue
-        value = table.key_text(key) if key in _WORDS else table.key_number(key)
+        value: Any
+        if unit and (measure := split_measure(table.keys[name])):
+            number = table.key_number(name, measure[0]) or 0.0
+            value = converted(key, number, unit, fields.get("frequency_hz"))
+            if value is None and name == key:
+                raise table.key_error(key, "a spacing in metres needs a frequency")
+        else:
+            value = table.key_text(key) if key in _WORDS else table.key_number(key)
         if value is not None:
+            notes.pop(name, None)
             try:
                 fields[_field_name(key)] = _field(key, value)
             except DataError as error:
-                raise table.key_error(key, str(error)) from None
+                raise table.key_error(name, str(error)) from None
     if "pattern" not in fields and any(key in table.keys for key in _PATTERN_KEYS):
         with naming(table.path):
             fields["pattern"] = _tabulated(*(table.keys.get(k, "").split() for k in _PATTERN_KEYS))
     fields["as_built"] = _as_built(table.path, table.key_text(_BUILT))
-    notes = {key: value for key, value in table.keys.items() if key not in _RESERVED}
-    unset = [key for key in _KEYS if key not in table.keys and _field_name(key) not in overridden]
-    for key in notes:
-        if hint := suggestion(key, unset):
-            cause = f"the key {key} is not known, and is kept only as a note{hint}"
-            warnings.warn(str(table.key_error(key, cause)), DataWarning, stacklevel=2)
+    for name, text in notes.items():
+        if (key := _meant_key(name, text)) and _field_name(key) not in fields:
+            warnings.warn(
+                str(table.key_error(name, _only_a_note(name, key))), DataWarning, stacklevel=2
+            )
     notes |= from_json(table.path, "notes_json", table.key_text("notes_json"), dict)
     source = table.keys.get("source") or str(table.path)
     simulated = is_simulated(notes.get("simulated"), source)
     if notes.get("simulated") == "true":
         del notes["simulated"]
-    return fields | {"notes": notes, "source": source, "simulated": simulated}
+    return fields | {"notes": notes, "source": source, "simulated": simulated}, units
 
 
-def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields that variables named as the keys set."""
+def archive_fields(
+    archive: Archive, overridden: Mapping[str, Any]
+) -> tuple[dict[str, Any], _Units]:
+    """The same, from variables named as the keys."""
     fields = dict(overridden)
+    # A key may be the field of a structure, such as run.frequency_hz, if of only one.
+    homes: dict[str, list[str]] = {}
+    for name in (*archive.attributes, *archive.variables):
+        homes.setdefault(name.rpartition(".")[2], []).append(name)
+    home = {
+        key: key if key in at else at[0] for key, at in homes.items() if key in at or not at[1:]
+    }
+    others = {
+        key: str(archive.scalar(name))
+        for key, name in home.items()
+        if (plain_name(key) in UNIT_KEYS or key == "units" or resembled_key(key, "1"))
+        and name in archive.variables
+        and archive.variables[name].size == 1
+        and key not in _KEYS
+    }
+    units = _column_units(others)
+    stated = _stated_keys(others, units)
     for key in _KEYS:
+        name = home.get(key, key)
+        each_row = key == "frequency_hz" and _has_rows(archive, name)
+        if _field_name(key) in fields or each_row:
+            continue
         try:
-            # A key may be the field of a structure, such as run.frequency_hz, if of only one.
-            inner = [name for name in archive.variables if name.endswith(f".{key}")]
-            name = inner[0] if len(inner) == 1 and key not in archive.variables else key
-            if _field_name(key) not in fields and (value := archive.scalar(name)) is not None:
+            value = archive.scalar(name)
+            if value is None and key in stated:
+                other, unit = stated[key]
+                number = parse_real((split_measure(others[other]) or ("nan",))[0])
+                value = converted(key, number, unit, fields.get("frequency_hz"))
+            if value is not None:
                 with naming(archive.path):
                     fields[_field_name(key)] = _field(key, value)
         except DataError as error:
@@ -101,7 +152,52 @@ def archive_fields(archive: Archive, overridden: Mapping[str, Any]) -> dict[str,
         "notes": text.get("notes", {}),
         "source": (source := text.get("source") or str(archive.path)),
         "simulated": is_simulated(text.get("simulated"), str(source)),
-    }
+    }, units
+
+
+def _has_rows(archive: Archive, name: str) -> bool:
+    """Whether a variable is a column, with a value for each baseline."""
+    sizes = [v.size for n, v in archive.variables.items() if n.lower().split("_")[0] in ("u", "uu")]
+    return name in archive.variables and 1 < archive.variables[name].size in sizes
+
+
+def _column_units(notes: dict[str, str]) -> _Units:
+    """Take the keys that give columns' units out of the notes, which an export would repeat."""
+    units = {}
+    for name in list(notes):
+        unit = unit_name(notes[name].partition("#")[0])
+        quantity = UNIT_KEYS.get(plain_name(name))
+        if name == "units" and unit in (*METRES, *WAVELENGTHS):
+            quantity = "uv"
+        if quantity and unit:
+            units[quantity] = unit
+            del notes[name]
+    return units
+
+
+def _stated_keys(keys: Mapping[str, str], units: _Units) -> dict[str, tuple[str, str]]:
+    """For each numeric key, the name that states it and the unit. Its own name comes first."""
+    stated: dict[str, tuple[str, str]] = {}
+    for name, text in keys.items():
+        found = stated_key(name, text, units.get("frequency", ""))
+        if found and (name == found[0] or found[0] not in keys):
+            stated[found[0]] = name, found[1]
+    return stated
+
+
+def _meant_key(name: str, text: str) -> str | None:
+    """The key that a note was likely meant as, by its name and by what it holds."""
+    for key, words in _WORDS.items():
+        if text.lower() in words and is_mistyped(name, key):
+            return key
+    return resembled_key(name, text)
+
+
+def _only_a_note(name: str, key: str) -> str:
+    if key == "spacing" and stated_key(name, "1"):
+        return f"the key {name} is kept only as a note: in wavelengths it needs one frequency"
+    advice = conversion_advice(plain_name(name), key)
+    return f"the key {name} is not known, and is kept only as a note; did you mean {key}?{advice}"
 
 
 def table_keys(vis: Visibilities) -> dict[str, Any]:
@@ -115,7 +211,8 @@ def table_keys(vis: Visibilities) -> dict[str, Any]:
         for key, value in vis.notes.items()
         if re.fullmatch(r"[a-z][a-z0-9_]*", key)
         and key not in _RESERVED
-        and not closest_name(key, _KEYS)
+        and key not in (*UNIT_KEYS, "units")
+        and not (_meant_key(key, str(value)) or stated_key(key, str(value)))
     }
     others = {key: value for key, value in vis.notes.items() if key not in plain}
     return (

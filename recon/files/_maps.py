@@ -57,7 +57,7 @@ def write_map(map: BrightnessMap, path: str | Path) -> None:
 
 def read_map(path: str | Path) -> BrightnessMap:
     """Read a map from any format that ``write_map`` writes."""
-    if file_kind(path) == "text":
+    if file_kind(path) in ("text", "workbook"):
         if not is_map_file(path):
             raise DataError(f"{path} is not a map: it has no columns xi, eta and tb")
         table = read_table(path, dict.fromkeys(MAP_LAYERS, ()), _REQUIRED)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from recon.errors import DataError, DataWarning
 from recon.files._archives import Archive
-from recon.files._positions import to_wavelengths, warn_unless_flat
+from recon.files._positions import to_wavelengths
 from recon.limits import check_antennas
 
 _HERMITIAN_TOLERANCE = 1e-3
@@ -43,7 +43,6 @@ def matrix_columns(
     positions = _positions(archive, positions_name, count)
     if options.positions_in_metres or positions_name.endswith("_m"):
         positions = to_wavelengths(archive.path, positions, frequency_hz)
-    warn_unless_flat(archive.path, positions[:, 2])
 
     matrix = archive.numbers(matrix_name, complex)
     present = np.isfinite(matrix) & (matrix != 0)
@@ -66,13 +65,32 @@ def matrix_columns(
     if flag.any():
         message = f"{flag.sum()} of {count * (count - 1) // 2} pairs are exactly zero or NaN"
         warnings.warn(f"{archive.path}: {message}, and are flagged", DataWarning, stacklevel=2)
-    u, v, _ = (positions[ant2] - positions[ant1]).T
-    return {"u": u, "v": v, "values": values, "flag": flag, "ant1": ant1, "ant2": ant2}
+    u, v, w = (positions[ant2] - positions[ant1]).T
+    columns = {"u": u, "v": v, "values": values, "flag": flag, "ant1": ant1, "ant2": ant2}
+    if w.any():
+        columns["w"] = w
+    for name, item in archive.variables.items():
+        key = _of_pairs(name)
+        if key and name != matrix_name and item.shape == matrix.shape:
+            pairs = archive.numbers(name)
+            # As for the values, either triangle will do.
+            own = np.where(pairs[ant1, ant2] != 0, pairs[ant1, ant2], pairs[ant2, ant1])
+            columns[key] = flag | (own != 0) if key == "flag" else own
+        elif key and name != matrix_name and item.size > 1:
+            message = f"the variable {name!r} is ignored: it has not the shape of {matrix_name}"
+            warnings.warn(f"{archive.path}: {message}", DataWarning, stacklevel=2)
+    return columns
+
+
+def _of_pairs(name: str) -> str | None:
+    """The column that a variable stands for, if it says how good each entry of the matrix is."""
+    key = name.rpartition(".")[2].lower().removesuffix("s")
+    return key if key in ("weight", "sigma", "flag") else None
 
 
 def _choose(archive: Archive, options: MatrixOptions) -> tuple[str, str]:
     shapes = {name: item.shape for name, item in archive.variables.items() if item.numeric}
-    matrices = [name for name, shape in shapes.items() if _is_square(shape)]
+    matrices = [name for name, shape in shapes.items() if _is_square(shape) and not _of_pairs(name)]
     if options.matrix_name is not None:
         shape = archive.variable(options.matrix_name).shape
         if not _is_square(shape):
@@ -87,6 +105,13 @@ def _choose(archive: Archive, options: MatrixOptions) -> tuple[str, str]:
         lists = [n for n, shape in shapes.items() if math.prod(shape) > max(shape, default=1)]
         lists += [n for n in shapes if n not in lists and _names_positions(n)]
         lists += [n for n in ("x,y", "x_m,y_m") if set(n.split(",")) <= set(shapes)]
+        # Heights go with x and y, if there is one for each antenna.
+        lists = [
+            f"{n},{z}"
+            if shapes.get(z := f"z{n[5:]}", ()) == shapes.get(n.split(",")[0]) and "," in n
+            else n
+            for n in lists
+        ]
     pairs = [
         (matrix, name)
         for matrix in matrices

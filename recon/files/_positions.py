@@ -32,7 +32,7 @@ def read_antennas(path: str | Path, frequency_hz: float | None = None) -> NDArra
     check_antennas(len(table), path)
     positions = _points(table, "x", "y", frequency_hz)
     if table.has("z") or table.has("z_m"):
-        warn_unless_flat(path, _length(table, "z", frequency_hz))
+        _warn_unless_flat(path, _length(table, "z", frequency_hz))
     first_row: dict[tuple[float, float], int] = {}
     for row, (x, y) in enumerate(positions.tolist()):
         if (first := first_row.setdefault((x, y), row)) != row:
@@ -49,16 +49,19 @@ def read_baselines(path: str | Path, frequency_hz: float | None = None) -> NDArr
 
 
 def to_wavelengths(
-    path: str | Path, length_m: NDArray[np.float64], frequency_hz: float | None
+    path: str | Path,
+    length_m: NDArray[np.float64],
+    frequency_hz: NDArray[np.float64] | float | None,
 ) -> NDArray[np.float64]:
+    """Lengths at one frequency, or each at its own."""
     if frequency_hz is None:
         raise DataError(f"{path}: lengths in metres need a frequency; give frequency_hz")
-    if not 0 < frequency_hz < np.inf:
+    if np.ndim(frequency_hz) == 0 and not 0 < frequency_hz < np.inf:
         raise DataError(f"{path}: frequency_hz must be above zero, not {frequency_hz}")
     return length_m * (frequency_hz / SPEED_OF_LIGHT_M_S)
 
 
-def warn_unless_flat(path: str | Path, z: NDArray[np.float64]) -> None:
+def _warn_unless_flat(path: str | Path, z: NDArray[np.float64]) -> None:
     if (spread := np.ptp(z)) > _FLAT_WAVELENGTHS:
         message = f"the antennas' heights differ by {spread:.3g} wavelengths, which is ignored"
         warnings.warn(f"{path}: {message}", DataWarning, stacklevel=3)

@@ -8,7 +8,7 @@ from typing import Any
 
 from recon.errors import DataError, DataWarning
 from recon.files._archives import Archive, open_archive, write_archive
-from recon.files._columns import COLUMNS, ArchiveSamples, sample_columns, written_columns
+from recon.files._columns import COLUMNS, sample_fields, written_columns
 from recon.files._formats import VISIBILITY_FORMAT, check_version, naming, output_suffix
 from recon.files._keys import (
     archive_fields,
@@ -19,6 +19,7 @@ from recon.files._keys import (
 )
 from recon.files._maps import is_map_file
 from recon.files._matrix import MatrixOptions, matrix_columns
+from recon.files._vectors import Vectors
 from recon.selection import Selection, select_samples
 from recon.tables import read_table, write_table
 from recon.tables.kinds import file_kind
@@ -64,7 +65,7 @@ def _read_all(
     kind = file_kind(path)
     if is_map_file(path):
         raise DataError(f"{path} is a map, not visibilities")
-    read = _table_fields if kind == "text" else _archive_fields
+    read = _table_fields if kind in ("text", "workbook") else _archive_fields
     fields = read(path, overridden, options)
     with naming(path):
         return Visibilities(**fields)
@@ -80,8 +81,7 @@ def _table_fields(
         )
     table = read_table(path, COLUMNS)
     check_version(path, VISIBILITY_FORMAT, table.key_text("format_version"))
-    fields = table_fields(table, overridden)
-    return fields | sample_columns(table, fields.get("frequency_hz"))
+    return sample_fields(table, *table_fields(table, overridden), overridden)
 
 
 def _archive_fields(
@@ -89,10 +89,14 @@ def _archive_fields(
 ) -> dict[str, Any]:
     with open_archive(path) as archive:
         _check_format(archive)
-        fields = archive_fields(archive, overridden)
-        samples = ArchiveSamples(archive)
+        fields, units = archive_fields(archive, overridden)
+        samples = Vectors(archive, COLUMNS)
         if samples.are_present and not _names_matrix(options):
-            return fields | sample_columns(samples, fields.get("frequency_hz"))
+            return sample_fields(samples, fields, units, overridden)
+        if (unit := units.get("uv", "lambda")) == "m":
+            options = replace(options, positions_in_metres=True)
+        elif unit != "lambda":
+            raise DataError(f"{path}: positions must be in wavelengths or m, not {unit!r}")
         return fields | matrix_columns(archive, options, fields.get("frequency_hz"))
 
 

@@ -10,7 +10,7 @@ from recon.tables._names import closest_name, conversion_advice, plain_name, quo
 from recon.tables._numbers import is_number
 from recon.tables._text import MOST_TITLES, Text
 
-_UNIT = re.compile(r"|[mck]?m|m?k|m?v|m?s|[kmg]?hz|deg|rad|dbi?|lambda|a_u")
+_UNIT = re.compile(r"|[mck]?m|m?k|m?v|m?s|[kmg]?hz|deg|rad|dbi?|([kmg]_?)?lambda|a_u|jy|utc")
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 

@@ -25,13 +25,13 @@ class Sheet:
         """The line of the file that each row stands on."""
         self.comments: list[str] = list(text.comments.values())
         """The titles, and the comments that are not keys."""
-        self._text = Text(text.path, keys=text.keys)
+        self._text = Text(text.path, keys=text.keys, sheet=text.sheet)
         self._separator = separator
         self._runs = runs
 
     def place(self, row: int) -> str:
         """Where a row stands, for a message."""
-        return f"line {self.lines[row]}"
+        return self._text.place(int(self.lines[row]))
 
     def error(self, row: int, cause: str) -> DataError:
         """An error to raise, which names the file and the line of a row."""
@@ -49,12 +49,12 @@ class Sheet:
             raise self.key_error(key, f"{key} is given twice, as {both}")
         return values[0] if values else None
 
-    def key_number(self, key: str) -> float | None:
-        """A key's value as a number, or None if it is absent or blank."""
+    def key_number(self, key: str, part: str | None = None) -> float | None:
+        """A key's value, or that ``part`` of it, as a number. None if it is absent or blank."""
         value = self.key_text(key)
         if value is None:
             return None
-        value = value.partition(" #")[0].partition(" % ")[0]
+        value = part or value.partition(" #")[0].partition(" % ")[0]
         if GROUPED[","].match(value) and not self._has_decimal_commas:
             raise self.key_error(key, f"{key} = {_doubt(value, ',')}")
         with suppress(ValueError):

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from recon.tables._cells import cell_blocks
 from recon.tables._escapes import unescape_cell
 from recon.tables._header import Header, missing_columns, take_header
 from recon.tables._sheet import Sheet
-from recon.tables._text import Text, read_text
+from recon.tables._text import MOST_TITLES, Text, read_sheets
 
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
@@ -28,6 +30,10 @@ class Table(Sheet):
             for name, place in header.places.items():
                 blocks[name].append("\n".join(cells[place::width]))
         self._columns = {name: "\n".join(blocks.pop(name)) for name in header.places}
+        self.titles = {name: header.titles[place] for name, place in header.places.items()}
+        """Each wanted column's title in the file, from left to right."""
+        self.asked: set[str] = set()
+        """The columns that have been asked for."""
         self._header = header
         self._unsaid = list(header.hints)
         super().__init__(text, header.separator, list(self._columns.values()))
@@ -56,6 +62,16 @@ class Table(Sheet):
     def text(self, name: str) -> list[str]:
         return [unescape_cell(cell.strip()) for cell in self._column(name).split("\n")]
 
+    def unread(self) -> list[str]:
+        """The titles of the columns that have not been asked for."""
+        read = {self._header.places[name] for name in self.asked}
+        return [title for at, title in enumerate(self._header.titles) if title and at not in read]
+
+    def take_hints(self) -> list[str]:
+        """The questions about misspelt titles, which the caller then puts to the user itself."""
+        hints, self._unsaid = self._unsaid, []
+        return hints
+
     def header_error(self, cause: str) -> DataError:
         """An error to raise about the columns, with the header and any likely misspelling."""
         return missing_columns(self._text, self._header, cause)
@@ -67,8 +83,9 @@ class Table(Sheet):
         while self._unsaid:
             cause = f"a column is not known and is ignored; {self._unsaid.pop(0)}"
             warnings.warn(
-                f"{self.path}, line {self._header.line}: {cause}", DataWarning, stacklevel=3
+                str(self._text.error(self._header.line, cause)), DataWarning, stacklevel=3
             )
+        self.asked.add(name)
         return self._columns[name]
 
     def _numbers(self, name: str, run: str, kind: type, allow_empty: bool) -> NDArray[Any]:
@@ -90,5 +107,32 @@ def read_table(
     Case and punctuation in a name do not count, so ``x_m`` also matches ``X (metres)``. With
     ``default_order``, a file of bare numbers needs no header.
     """
-    text = read_text(path)
+    sheets = read_sheets(path)
+    text = sheets[0] if len(sheets) == 1 else _best_sheet(sheets, columns, default_order)
     return Table(text, take_header(text, columns, required, default_order))
+
+
+def _best_sheet(
+    sheets: list[Text], columns: Mapping[str, Sequence[str]], default_order: Sequence[str]
+) -> Text:
+    """The first sheet with the most of the columns, given any keys from the sheets of notes."""
+    counts = [0] * len(sheets)
+    for index, sheet in enumerate(sheets):
+        top = slice(MOST_TITLES + 2)
+        trial = replace(sheet, rows=sheet.rows[top], lines=sheet.lines[top], comments={}, keys={})
+        trial.comments |= sheet.comments
+        with suppress(DataError):
+            if trial.rows:
+                counts[index] = len(take_header(trial, columns, (), default_order).places)
+    ranked = sorted(zip(counts, sheets, strict=True), key=lambda pair: (-pair[0], not pair[1].rows))
+    most, best = ranked[0]
+    others = [repr(sheet.sheet) for count, sheet in ranked[1:] if count > max(most / 2, 1)]
+    if others:
+        message = f"the sheet {best.sheet!r} is read, and not {', '.join(others)}"
+        warnings.warn(f"{best.path}: {message}", DataWarning, stacklevel=3)
+    for count, sheet in ranked[1:]:
+        if count <= 1:
+            sheet.drop_titles(min(len(sheet.rows), MOST_TITLES))
+            for key, values in sheet.keys.items():
+                best.keys[key] = values | best.keys.get(key, {})
+    return best

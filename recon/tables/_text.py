@@ -9,6 +9,7 @@ from pathlib import Path
 from recon import limits
 from recon.errors import DataError
 from recon.tables._escapes import unescape_value
+from recon.tables._workbook import sheet_lines
 from recon.tables.kinds import file_kind, wide_encoding
 
 MOST_TITLES = 200
@@ -22,7 +23,12 @@ _KEY = re.compile(
 _KEY_IN_CELLS = re.compile(
     r"(?P<key>[^\W\d]\w*) *(?P<sign>[,;\t]) *(?P<value>[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?)"
 )
+_KEY_AND_WORD = re.compile(
+    r"(?P<key>[^\W\d]\w*(?: \w+)?(?: ?[(\[]\w+[)\]])?):? *(?P<sign>[,;\t]) *"
+    r"(?P<value>[^\W\d]\w*|[-+]?\d[\d.,eE+-]*(?: ?[^\W\d]+)?|°)(?:(?P=sign)(?P<unit>[^\W\d]+))?"
+)
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t]))"((?:[^"]|"")*)"(?=[,;\t]|$)')
+_WORD_KEY = re.compile(r"geometry|simulated|(\w+[ _])?units?", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
 
 
@@ -37,14 +43,26 @@ class Text:
     comments: dict[int, str] = field(default_factory=dict)
     keys: dict[str, dict[str, int]] = field(default_factory=dict)
     """For each key, each of its values and the line that first gives it."""
+    sheet: str | None = None
+    """Its name, if this is a sheet of a workbook."""
+
+    def place(self, line: int) -> str:
+        return f"line {line}" if self.sheet is None else f"row {line} of sheet {self.sheet!r}"
 
     def error(self, line: int, cause: str) -> DataError:
-        return DataError(f"{self.path}, line {line}: {cause}")
+        return DataError(f"{self.path}, {self.place(line)}: {cause}")
 
     def take_key(self, line: int, text: str) -> bool:
         """Record a line if it reads ``key = value`` or ``key: value``, or is a key and a number."""
         match = _KEY.fullmatch(text := text.strip(_PADDING)) or _KEY_IN_CELLS.fullmatch(text)
-        if match is None or (match["sign"] == ":" and " " in match["key"]):
+        if match is None and (cells := _KEY_AND_WORD.fullmatch(text)):
+            # Two cells of words are more often a title, unless the first names a known key.
+            number = not cells["value"][0].isalpha()
+            if (number or not cells["unit"]) and (number or _WORD_KEY.fullmatch(cells["key"])):
+                value = f"{cells['value']} {cells['unit'] or ''}".strip()
+                self.keys.setdefault(cells["key"].lower(), {}).setdefault(value, line)
+                return True
+        if match is None or (match["sign"] == ":" and re.search(r" [^(\[]", match["key"])):
             return False
         values = self.keys.setdefault(match["key"].lower(), {})
         values.setdefault(unescape_value(match["value"]), line)
@@ -53,18 +71,35 @@ class Text:
     def drop_titles(self, count: int) -> None:
         """Drop the first rows, but keep any key among them that only lacks its ``#``."""
         for line, row in zip(self.lines[:count], self.rows[:count], strict=True):
-            if "=" in row and not row.lower().lstrip('"').startswith("sep="):
-                self.take_key(line, _unquoted(row))
+            bare = _unquoted(row).strip(_PADDING)
+            if ("=" in row or _KEY_AND_WORD.fullmatch(bare)) and bare[:4].lower() != "sep=":
+                self.take_key(line, bare)
             self.comments[line] = row
         del self.rows[:count], self.lines[:count]
 
 
 def read_text(path: str | Path) -> Text:
+    """A text file, or the longest sheet of a workbook."""
+    return max(read_sheets(path), key=lambda text: len(text.rows))
+
+
+def read_sheets(path: str | Path) -> list[Text]:
+    """A text file, or each sheet of a workbook."""
     kind = file_kind(path)
-    if kind != "text":
+    if kind == "workbook":
+        sheets = sheet_lines(Path(path))
+        texts = [_sorted(Text(Path(path), sheet=name), lines) for name, lines in sheets.items()]
+    elif kind == "text":
+        texts = [_sorted(text := Text(Path(path)), _split_lines(text))]
+    else:
         raise DataError(f"{path} is a binary {kind} file, but a text table is needed here")
-    text = Text(Path(path))
-    numbered = enumerate(_split_lines(text), 1)
+    if not any(text.rows for text in texts):
+        raise DataError(f"{path} has no rows of data")
+    return texts
+
+
+def _sorted(text: Text, lines: list[str]) -> Text:
+    numbered = enumerate(lines, 1)
     for number, line in numbered:
         if not line:
             continue
@@ -87,8 +122,6 @@ def read_text(path: str | Path) -> Text:
             line = f"{line} {more[1]}"
         text.rows.append(line)
         text.lines.append(number)
-    if not text.rows:
-        raise DataError(f"{path} has no rows of data")
     return text
 
 

@@ -9,10 +9,10 @@ from typing import Literal
 from recon.errors import DataError
 from recon.limits import check_file
 
-FileKind = Literal["text", "HDF5", "MATLAB", "MATLAB v7.3", "NumPy"]
+FileKind = Literal["text", "HDF5", "MATLAB", "MATLAB v7.3", "NumPy", "workbook"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_SPREADSHEET = "a spreadsheet workbook; save the sheet as CSV"
+_SPREADSHEET = "a spreadsheet workbook of another kind than .xlsx; save it as that, or as CSV"
 _PACKED = "a compressed archive; unpack it first"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
@@ -52,8 +52,7 @@ def file_kind(path: str | Path) -> FileKind:
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return "MATLAB"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        _check_npz(path)
-        return "NumPy"
+        return _zip_kind(path)
     for start, what in _REFUSED.items():
         if head.startswith(start):
             raise DataError(f"{path} is {what}")
@@ -78,13 +77,16 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _check_npz(path: str | Path) -> None:
+def _zip_kind(path: str | Path) -> FileKind:
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise DataError(f"{path} is a damaged or incomplete zip archive") from None
+    if "xl/workbook.xml" in names:
+        return "workbook"
     if "mimetype" in names or any(name.startswith("xl/") for name in names):
         raise DataError(f"{path} is {_SPREADSHEET}")
     if not any(name.endswith(".npy") for name in names):
         raise DataError(f"{path} is {_PACKED}")
+    return "NumPy"

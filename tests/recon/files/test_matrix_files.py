@@ -96,7 +96,7 @@ def test_missing_pairs_are_flagged(save):
     ("variables", "message"),
     [
         ({"R": np.triu(MATRIX) + np.triu(MATRIX, 1).T}, "not Hermitian"),
-        ({"p": np.column_stack([POSITIONS, np.arange(5)])}, "heights differ by 4 wavelengths"),
+        ({"p": POSITIONS, "weights": np.ones(7)}, "'weights' is ignored"),
         ({"geometry": "Y"}, "that variable is ignored"),
     ],
 )

@@ -160,7 +160,7 @@ def test_faults_are_named(read, text, message):
         read(text)
 
 
-@pytest.mark.parametrize("key", ["frequncy_hz", "frequency_ghz", "frequency", "freq"])
+@pytest.mark.parametrize("key", ["frequncy_hz", "frequency_thz", "frequency", "freq"])
 def test_a_misspelt_key_gets_a_suggestion(read, key):
     with pytest.warns(DataWarning, match="line 1: .*did you mean frequency_hz"):
         vis = read(f"# {key} = 5\n# operator = me\n{ROWS}")

@@ -192,7 +192,7 @@ def test_a_folder_and_a_workbook_are_named(tmp_path):
         read_table(tmp_path, COLUMNS)
     with zipfile.ZipFile(tmp_path / "book.csv", "w") as book:
         book.writestr("xl/workbook.xml", "")
-    with pytest.raises(DataError, match="save the sheet as CSV"):
+    with pytest.raises(DataError, match="workbook"):
         read_table(tmp_path / "book.csv", COLUMNS)
 
 
