@@ -9,18 +9,26 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.widgets import button, row, tooltip
+from recon.files import MAP_SUFFIXES, VISIBILITY_SUFFIXES
 
 Chosen = Callable[[Path], None]
 
 ALL_FILES = "All files (*)"
 RUN_FILES = "Runs and calibrations (*.h5 *.hdf5)"
-DATA_FILES = "Runs, tables and maps (*.h5 *.hdf5 *.nc *.csv *.tsv *.txt *.npz *.mat)"
+_DATA_SUFFIXES = sorted({".hdf5", ".tsv", ".txt", *MAP_SUFFIXES, *VISIBILITY_SUFFIXES})
+DATA_FILES = f"Runs, tables and maps (*{' *'.join(_DATA_SUFFIXES)})"
 BENCH_FILES = "Bench configurations (*.toml)"
 
 
 def ask_to_open(parent: Any, title: str, folder: Path, kind: str, chosen: Chosen) -> None:
     dialog = _dialog(parent, title, folder, [kind, ALL_FILES], chosen)
     dialog.setFileMode(dialog.FileMode.ExistingFile)
+    dialog.show()
+
+
+def ask_for_folder(parent: Any, title: str, folder: Path, chosen: Chosen) -> None:
+    dialog = _dialog(parent, title, folder, [ALL_FILES], chosen)
+    dialog.setFileMode(dialog.FileMode.Directory)
     dialog.show()
 
 

@@ -1,5 +1,6 @@
 """What all the views share."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ class Services(QtCore.QObject):
     failed = QtCore.Signal(str)
     warned = QtCore.Signal(str)
     told = QtCore.Signal(str)
+    reading = QtCore.Signal()
+    """The operator has asked for a file, so the complaint about an earlier one is out of date."""
 
     def __init__(self, preferences: Preferences, parent: Any = None) -> None:
         super().__init__(parent)
@@ -27,7 +30,14 @@ class Services(QtCore.QObject):
         self.quick = CalculationClient(self)
         """Estimates, files and the live map, none of which waits for a slow reconstruction."""
         self.slow = CalculationClient(self)
+        self.measuring = CalculationClient(self)
+        """Regions and differences, which follow a drag whatever else is going on."""
         self.bench.failed.connect(lambda error: self.failed.emit(describe_failure(error)))
+
+    def read(self, key: str, job: Job, done: Callable[[Any], None]) -> None:
+        """Run a job that opens a file, and say if it fails."""
+        self.reading.emit()
+        self.quick.submit(key, job, done, self.failed.emit, warned=self.warned.emit)
 
     def write(self, job: "partial[None]", path: Path) -> None:
         """Run a job that takes the ``path`` to write, and say how it went."""
@@ -47,3 +57,4 @@ class Services(QtCore.QObject):
     def close(self) -> None:
         self.quick.close()
         self.slow.close()
+        self.measuring.close()

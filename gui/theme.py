@@ -23,6 +23,7 @@ QGroupBox {{
     padding-top: 22px; font-weight: bold;
 }}
 QGroupBox::title {{ subcontrol-origin: padding; left: 9px; top: 7px; }}
+QFrame[look="card"] {{ background: white; border: 1px solid {LINE}; border-radius: 6px; }}
 QScrollArea {{ border: none; }}
 QFrame#header {{ background: white; border-bottom: 1px solid {LINE}; }}
 QFrame#header QTabBar {{ font-weight: bold; }}
@@ -40,6 +41,15 @@ QPushButton[look="main"]:hover, QPushButton[look="main"]:focus {{ background: #1
 QPushButton[look="main"]:disabled {{ background: #c3ccd6; }}
 QPushButton[look="stop"] {{ background: {RED}; padding: 9px 24px; }}
 QPushButton[look="stop"]:hover {{ background: #a31f1f; }}
+QPushButton[look="segment"] {{
+    background: white; border: 1px solid {LINE}; border-radius: 4px; padding: 5px;
+    font-weight: bold;
+}}
+QPushButton[look="segment"]:hover, QPushButton[look="segment"]:focus {{ border-color: {BLUE}; }}
+QPushButton[look="segment"]:checked {{ background: #e4effb; border-color: {BLUE}; color: {BLUE}; }}
+QToolButton:checked {{ background: {BLUE}; color: white; border: none; border-radius: 3px; }}
+QLabel[look="tag"] {{ color: {BLUE}; font-weight: bold; padding: 4px 2px; }}
+QLabel[look="caution"] {{ background: #fff4cf; color: #4d3800; border-radius: 4px; padding: 3px; }}
 QLabel[look="muted"] {{ color: {MUTED}; }}
 QLabel[look="strong"] {{ font-weight: bold; }}
 QLabel[look="good"] {{ color: {GREEN}; font-weight: bold; }}

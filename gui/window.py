@@ -9,17 +9,20 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from gui.calculation_process import calculations
 from gui.file_dialogs import DATA_FILES, PathField, ask_to_open
 from gui.frame.header import Header
+from gui.frame.help import add_help
 from gui.frame.log_panel import LogPanel
 from gui.frame.menus import Openers, add_menus
 from gui.preferences import Preferences
+from gui.reviewing.map_pane import MapPane
 from gui.services import Services
 from gui.views.bench import BenchView
 from gui.views.calibrate import CalibrateView
-from gui.views.map_pane import MapPane
 from gui.views.review import ReviewView
+from gui.views.runs import RunsView
 from gui.views.scan import ScanView
 from gui.views.survey import SurveyView
 from gui.widgets import Banner, button, column, holder, sentence
+from instrument.errors import DeviceError
 from instrument.events import Logged
 
 _SIZE = (1366, 720)
@@ -31,6 +34,7 @@ class Window(QtWidgets.QMainWindow):
         self.services = services = Services(preferences, self)
         self._client = services.bench
         self._closing = False
+        self._bench_error = ""
         self._close_timer = QtCore.QTimer(self, interval=30)
         self._close_timer.timeout.connect(self.close)
         self.bench, self.scan, self.review = (
@@ -40,6 +44,7 @@ class Window(QtWidgets.QMainWindow):
         )
         self.survey = SurveyView(services, lambda: self.scan.calibration.path)
         self.calibrate = CalibrateView(services, self.scan.plan.currentData, self.survey)
+        self.runs = RunsView(services)
         self._lay_out()
         self._wire()
         openers = Openers(
@@ -49,14 +54,15 @@ class Window(QtWidgets.QMainWindow):
             self.offer_resume,
         )
         add_menus(self, services, openers, self.header.tabs, self.log)
+        add_help(self)
         self.setAcceptDrops(True)
         self._restore_layout()
         self._client.changed.emit()
 
     def _lay_out(self) -> None:
-        self.header = Header(self._client, ("Bench", "Calibrate", "Scan", "Review"))
+        self.header = Header(self._client, ("Bench", "Calibrate", "Scan", "Review", "Runs"))
         self._views = QtWidgets.QStackedWidget()
-        for view in (self.bench, self.calibrate, self.scan, self.review):
+        for view in (self.bench, self.calibrate, self.scan, self.review, self.runs):
             view.layout().setContentsMargins(0, 0, 0, 0)
             self._views.addWidget(view)
         self.header.tabs.currentChanged.connect(self._views.setCurrentIndex)
@@ -80,6 +86,8 @@ class Window(QtWidgets.QMainWindow):
         self.services.failed.connect(self._show_failure)
         self.services.warned.connect(self._log_warning)
         self.services.told.connect(partial(self.log.add, "info"))
+        self.services.reading.connect(self._forget_file_error)
+        self._client.failed.connect(lambda error: isinstance(error, DeviceError) and self._hold())
         self._client.happened.connect(self._follow)
         self._client.changed.connect(self._refresh)
         self._client.started.connect(self._work_started)
@@ -87,6 +95,8 @@ class Window(QtWidgets.QMainWindow):
         self.calibrate.use_wanted.connect(partial(self._use_for_scans, self.scan.calibration))
         self.survey.use_wanted.connect(partial(self._use_for_scans, self.scan.survey))
         self.review.replay_wanted.connect(self._replay)
+        self.runs.open_wanted.connect(self.open_path)
+        self.runs.compare_wanted.connect(partial(self.open_path, pane=self.review.second))
         for pane in self.review.panes:
             pane.open_wanted.connect(partial(self.ask_for_file, pane))
 
@@ -114,16 +124,15 @@ class Window(QtWidgets.QMainWindow):
             self.show_view(self.bench)
             self.bench.connection.open_configuration(path)
             return
-        self.services.quick.submit(
+        self.services.read(
             f"open {(pane or self.review.first).name}",
             partial(calculations.open_file, path=path.absolute()),
             partial(self._show_file, pane=pane),
-            self.services.failed.emit,
-            warned=self.services.warned.emit,
         )
 
     def offer_resume(self, path: Path) -> None:
         self.show_view(self.scan)
+        self._forget_file_error()
         self.scan.offer_resume(path, self.services.failed.emit)
 
     def stop_and_close(self) -> None:
@@ -222,6 +231,15 @@ class Window(QtWidgets.QMainWindow):
             self.log.add(event.level, event.message)
             if event.level == "error":
                 self.error.say(f"Error: {event.message}")
+                self._hold()
+
+    def _hold(self) -> None:
+        """The error on show is the bench's, which opening a file does not answer."""
+        self._bench_error = self.error.message.text()
+
+    def _forget_file_error(self) -> None:
+        if self.error.message.text() != self._bench_error:
+            self.error.say("")
 
     def _refresh(self) -> None:
         client = self._client
@@ -244,14 +262,12 @@ class Window(QtWidgets.QMainWindow):
             self.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height() - 30))
         if not self._splitter.restoreState(preferences.layout("splitter")):
             self._splitter.setSizes([1000, 3 * self.fontMetrics().lineSpacing() + 14])
-        self.review.splitter.restoreState(preferences.layout("review"))
         self.log.setHidden(preferences.text("log") == "hidden")
 
     def _keep_layout(self) -> None:
         preferences = self.services.preferences
         preferences.keep("geometry", self.saveGeometry())
         preferences.keep("splitter", self._splitter.saveState())
-        preferences.keep("review", self.review.splitter.saveState())
         preferences.keep("log", "hidden" if self.log.isHidden() else "shown")
 
 

@@ -22,15 +22,9 @@ from gui.calculation_process.worker import Progress
 from instrument.config import BenchConfig
 from instrument.errors import CalibrationError
 from instrument.run.reader import is_being_written, is_run_file, read_run
+from instrument.run.record import Run
 from instrument.steps import Plan
-from recon.atomic import replacing
 from recon.errors import DataError
-from recon.figures import FIGURE_SUFFIXES, save_comparison
-from recon.files import is_map_file, read_map
-from recon.maps import BrightnessMap
-from recon.orbit.figures import map_figure
-from recon.orbit.files import is_orbit_map, read_orbit_map
-from recon.orbit.maps import OrbitMap
 from sarad.info import description_text
 from sarad.outputs import check_outputs
 
@@ -70,12 +64,8 @@ class Opened:
     resumable: bool = False
     calibration: Calibration | None = None
     survey: Survey | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Imaged:
-    found: BrightnessMap | OrbitMap
-    picture: Picture
+    unfinished: bool = False
+    in_progress: bool = False
 
 
 def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
@@ -114,7 +104,10 @@ def estimate_survey(
 
 
 def run_status(_: Progress, path: Path) -> RunStatus:
-    run = read_run(path)
+    return status_of(read_run(path), path)
+
+
+def status_of(run: Run, path: Path) -> RunStatus:
     own_scan = run.kind == "scan" and "replay_of" not in run.attachments
     return RunStatus(
         path,
@@ -149,48 +142,9 @@ def open_file(_: Progress, path: Path) -> Opened:
         unfinished and not found["in_progress"] and not found["replay_of"],
         load_calibration(path) if found["kind"] == "calibration" else None,
         load_survey(path) if found["kind"] == "survey" and found.get("complete", True) else None,
+        unfinished,
+        unfinished and found["in_progress"],
     )
-
-
-def image_file(
-    progress: Progress, path: Path, method: str, window: str | None, subtract_flat: bool
-) -> Imaged:
-    """The map that a file holds, or the one reconstructed from it."""
-    found: BrightnessMap | OrbitMap
-    if not is_run_file(path) and is_orbit_map(path):
-        found = read_orbit_map(path)
-    elif is_map_file(path):
-        found = read_map(path)
-    else:
-        found = sarad.image(
-            path, method, window=window, subtract_flat=subtract_flat, progress=progress
-        )
-    return Imaged(found, picture_of(found))
-
-
-def write_picture(_: Progress, maps: Mapping[str, BrightnessMap | OrbitMap], path: Path) -> None:
-    """One map, or several side by side under their titles."""
-    check_outputs([path], FIGURE_SUFFIXES)
-    first, *others = maps.values()
-    panels = {title: found for title, found in maps.items() if isinstance(found, BrightnessMap)}
-    if others and len(panels) < len(maps):
-        raise DataError("an orbit map's picture is saved by itself: turn the comparison off")
-    if others:
-        save_comparison(panels, path)
-    elif isinstance(first, OrbitMap):
-        with replacing(path) as scratch:
-            map_figure(first).savefig(scratch, dpi=130)
-    else:
-        sarad.save_map(first, path)
-
-
-def write_map(_: Progress, found: BrightnessMap, source: Path, path: Path) -> None:
-    check_outputs([path], inputs=[source])
-    sarad.save_map(found, path)
-
-
-def write_data(_: Progress, source: Path, raw: bool, subtract_flat: bool, path: Path) -> None:
-    sarad.export(source, path, raw=raw, subtract_flat=subtract_flat)
 
 
 def write_report(_: Progress, calibration: Calibration, path: Path) -> None:

@@ -12,6 +12,10 @@ from recon.raster import rasterize
 
 Point = tuple[float, float]
 
+LINE_COLOUR = "#22c4e6"
+VEIL = np.array([(0, 0, 0, 0), (170, 176, 184, 150)], np.uint8)
+"""Aliased pixels keep their values, under the second of these colours."""
+
 _STRIP_PIXELS = 1024
 # Dividing by the antenna pattern makes the rim of a sky map wild, so it does not set the scale.
 _TRUSTED_RADIUS = 0.8
@@ -30,6 +34,14 @@ class Picture:
     levels: tuple[float, float]
     aliased: NDArray[np.bool_] | None = None
 
+    @property
+    def unit_label(self) -> str:
+        return {"K": "kelvin", "σ": "sigmas"}.get(self.unit, "arbitrary units")
+
+    @property
+    def distance_label(self) -> str:
+        return "distance along the line" + f" ({self.length_unit})" * bool(self.length_unit)
+
     def axis_label(self, axis: int) -> str:
         name = self.axes[axis]
         return f"{name} ({self.length_unit})" if name and self.length_unit else name
@@ -45,7 +57,8 @@ class Picture:
         return np.linspace(0, math.dist(start, end), len(x)), self.values_at(x, y)
 
     def place_text(self, point: Point) -> str:
-        digits = 0 if self.length_unit == "km" else 3
+        width = self.extent[1] - self.extent[0]
+        digits = 0 if self.length_unit == "km" else max(3, 2 - math.floor(math.log10(width)))
         parts = zip(self.axes, point, strict=True)
         return ",  ".join(
             f"{name} = {at:.{digits}f} {self.length_unit}".strip() for name, at in parts if name
@@ -57,7 +70,8 @@ class Picture:
             return "off the map"
         rows, columns, _ = self._pixels(x, y)
         aliased = self.aliased is not None and bool(self.aliased[rows[0], columns[0]])
-        return (f"{value:.1f} K" if self.unit == "K" else f"{value:.4g}") + " (aliased)" * aliased
+        text = f"{value:.4g}" if self.unit == "arbitrary" else f"{value:.1f} {self.unit}"
+        return text + " (aliased)" * aliased
 
     def _pixels(
         self, x: NDArray[np.float64], y: NDArray[np.float64]

@@ -6,25 +6,27 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
-from gui.calculation_process.picture import Picture, Point
+from gui.calculation_process.picture import LINE_COLOUR, VEIL, Picture, Point
 from gui.plots.canvas import Canvas, plain_plot
 from gui.theme import MUTED
-
-_LINE_COLOUR = "#22c4e6"
-# Aliased pixels keep their values, under a grey veil.
-_VEIL = np.array([(0, 0, 0, 0), (170, 176, 184, 150)], np.uint8)
 
 
 class MapPlot(Canvas):
     pointed = QtCore.Signal(object)
     """The point under the cursor, or None once it leaves the plot."""
     line_moved = QtCore.Signal()
+    zoomed = QtCore.Signal()
+    """By the operator, not by a new picture."""
 
     def __init__(self, hint: str) -> None:
         super().__init__()
         self.picture: Picture | None = None
         self.plot = plain_plot(movable=True)
         self.plot.setAspectLocked()
+        self._fitted = True
+        self.plot.getViewBox().sigRangeChangedManually.connect(self._moved_by_hand)
+        # Or each change of the pane's shape would leave the map smaller.
+        self.plot.getViewBox().sigResized.connect(lambda *_: self._fitted and self.fit())
         self.image, self._veil = (pg.ImageItem(axisOrder="row-major") for _ in range(2))
         self.bar = pg.ColorBarItem(width=14, colorMap="inferno", interactive=False)
         self.bar.setImageItem(self.image)
@@ -33,11 +35,11 @@ class MapPlot(Canvas):
         self.bar.getAxis("left").setWidth(4)
         self.line = pg.LineSegmentROI(
             [(0, 0), (1, 0)],
-            pen=pg.mkPen(_LINE_COLOUR, width=2),
-            handlePen=_LINE_COLOUR,
+            pen=pg.mkPen(LINE_COLOUR, width=2),
+            handlePen=LINE_COLOUR,
             # The default turns yellow, which is lost on a warm scene.
-            hoverPen=pg.mkPen(_LINE_COLOUR, width=4),
-            handleHoverPen=pg.mkPen(_LINE_COLOUR, width=3),
+            hoverPen=pg.mkPen(LINE_COLOUR, width=4),
+            handleHoverPen=pg.mkPen(LINE_COLOUR, width=3),
         )
         self.line.hide()
         self.line.sigRegionChanged.connect(lambda *_: self.line_moved.emit())
@@ -63,12 +65,12 @@ class MapPlot(Canvas):
         self._veil.setVisible(picture.aliased is not None)
         if picture.aliased is not None:
             veil = picture.aliased.astype(np.uint8)
-            self._veil.setImage(veil, levels=(0, 1), lut=_VEIL, rect=rectangle)
+            self._veil.setImage(veil, levels=(0, 1), lut=VEIL, rect=rectangle)
         if earlier is None or (earlier.axes, earlier.unit) != (picture.axes, picture.unit):
             self.plot.setLabel("bottom", picture.axis_label(0))
             self.plot.setLabel("left", picture.axis_label(1))
             self.plot.showAxis("left", bool(picture.axes[1]))
-            self.bar.axis.setLabel("kelvin" if picture.unit == "K" else "arbitrary units")
+            self.bar.axis.setLabel(picture.unit_label)
         # A zoom and the line are kept while the same field is imaged again.
         slack = 0.05 * (right - left)
         if earlier is None or not np.allclose(earlier.extent, picture.extent, 0, slack):
@@ -82,9 +84,22 @@ class MapPlot(Canvas):
         self.viewport().update()
 
     def fit(self) -> None:
+        self._fitted = True
         if self.picture is not None:
             extent = self.picture.extent
             self.plot.setRange(xRange=extent[:2], yRange=extent[2:], padding=0.01)
+
+    def zoom(self) -> tuple[float, float, float, float]:
+        """The left, right, bottom and top of what is in view, less the blank beside the map."""
+        assert self.picture is not None
+        view, whole = np.array(self.plot.viewRange()), np.reshape(self.picture.extent, (2, 2))
+        seen = np.clip(view, whole[:, :1], whole[:, 1:])
+        left, right, bottom, top = (seen if np.diff(seen).all() else view).ravel().tolist()
+        return left, right, bottom, top
+
+    def zoom_as(self, other: "MapPlot") -> None:
+        self._fitted = other._fitted
+        self.plot.setRange(other.plot.viewRect(), padding=0)
 
     def line_ends(self) -> tuple[Point, Point]:
         start, end = (self.line.mapToParent(handle.pos()) for handle in self.line.getHandles())
@@ -106,10 +121,15 @@ class MapPlot(Canvas):
 
     def mouseDoubleClickEvent(self, _event: Any) -> None:
         self.fit()
+        self.zoomed.emit()
 
     def leaveEvent(self, event: Any) -> None:
         super().leaveEvent(event)
         self.pointed.emit(None)
+
+    def _moved_by_hand(self, *_: object) -> None:
+        self._fitted = False
+        self.zoomed.emit()
 
     def _hover(self, position: Any) -> None:
         view = self.plot.getViewBox()

@@ -32,7 +32,6 @@ class Profile(Canvas):
                 distances, values = picture.profile(*plot.line_ends())
                 self.curves[name].setData(distances, values, connect="finite")
                 # With room for the legend on the right.
-                self.plot.setXRange(0, distances[-1] * (1.1 if len(maps) > 1 else 1), padding=0)
-                unit = f" ({picture.length_unit})" if picture.length_unit else ""
-                self.plot.setLabel("bottom", f"distance along the line{unit}")
-                self.plot.setLabel("left", "kelvin" if picture.unit == "K" else "arbitrary")
+                self.plot.setXRange(0, distances[-1] * (1.2 if len(maps) > 1 else 1), padding=0)
+                self.plot.setLabel("bottom", picture.distance_label)
+                self.plot.setLabel("left", picture.unit_label)

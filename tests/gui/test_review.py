@@ -56,7 +56,9 @@ def test_drop_compare_read_profile_and_export(operator, files, tmp_path):
     operator.select(first.method, "dusty")
     drop(window, table, ramp)
     operator.wait(lambda: first.imaged and second.imaged)
-    assert review.isVisible() and review.compare.isChecked() and not second.method.isEnabled()
+    assert (
+        review.isVisible() and review.modes["A and B"].isChecked() and not second.method.isEnabled()
+    )
     assert first.file.text().startswith(table.name)
     smallest = window.minimumSizeHint()
     assert smallest.width() <= 1366 and smallest.height() <= 700
@@ -79,14 +81,14 @@ def test_drop_compare_read_profile_and_export(operator, files, tmp_path):
     # Only the last of several quick changes is shown.
     operator.select(first.method, "nufft")
     operator.select(first.method, "dusty")
-    operator.select(first.window_choice, "none")
+    operator.select(first.options.lists["window"], "none")
     operator.wait(lambda: not first.busy)
     expected = sarad.image(table, "dusty", window="none").tb
     np.testing.assert_allclose(first.imaged.found.tb, expected, atol=1e-9)
 
     operator.click(review.exports["map"])
     operator.name_file(tmp_path / "out.nc")
-    operator.click(review.compare)
+    operator.click(review.modes["A"])
     operator.click(review.exports["picture"])
     operator.name_file(tmp_path / "out")
     operator.wait(lambda: "out.png" in operator.log)
@@ -101,3 +103,6 @@ def test_drop_compare_read_profile_and_export(operator, files, tmp_path):
         if "junk" in label.text() or table.name in label.text():
             assert label.textFormat() == QtCore.Qt.TextFormat.PlainText
     assert "a&amp;b" in first.file.toolTip()
+    drop(window, ramp)
+    operator.wait(lambda: first.opened.path == ramp)
+    assert not window.error.isVisible()
