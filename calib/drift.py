@@ -142,8 +142,12 @@ class SegmentCalibration:
         self, readings: Sequence[Reading], correct_offset: bool = True
     ) -> tuple[_Complex, _Floats]:
         """Each correlation reading's visibility, and the uncertainty of each of its parts."""
-        times_s = _times_s(readings)
-        raw_k, noise_k = self.gains.raw_k(readings)
+        return self.corrected_k(_times_s(readings), *self.gains.raw_k(readings), correct_offset)
+
+    def corrected_k(
+        self, times_s: _Floats, raw_k: _Complex, noise_k: _Floats, correct_offset: bool = True
+    ) -> tuple[_Complex, _Floats]:
+        """``visibilities_k``, from I + iQ over the gain, and its noise."""
         offset_k, offset_sigma_k = self.offset_k(times_s)
         phase_rad = np.interp(
             times_s, self._phase_times_s, np.unwrap(np.angle(self.noise_source_k))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.drift import Gains, SegmentCalibration, of_purpose
+from calib.fly.bins import bin_at, sweep_bins
+from calib.fly.lag import fit_timing
 from calib.phase import fit_phase
 from calib.reduction import Calibrated, calibrated_segments, reference_values, scene_drift
 from calib.results import Calibration
@@ -66,13 +68,20 @@ class Monitor:
     def review_spot_checks(self, run: Run, pairs: Sequence[tuple[Reading, Reading]]) -> str | None:
         segments = {r[0].segment: found for r, found in calibrated_segments(run, self._stored, [])}
         now = SegmentCalibration([*self._opening, *self._previous], self._config, self._stored)
+        timing = fit_timing(run)
         for old, new in pairs:
             if old.segment not in segments:
                 return f"point {old.step.point} has no calibration"
-            was_k, was_sigma_k = _kelvin(old, segments[old.segment])
+            if timing and old.step.turn and new.step.pose:
+                bins = sweep_bins(old, segments[old.segment], timing, self._config)
+                was_k, was_sigma_k = bin_at(bins, new.step.pose, timing, self._config)
+            else:
+                was_k, was_sigma_k = _kelvin(old, segments[old.segment])
+            # A false alarm costs far more where it repeats whole sweeps.
+            sigmas = 5 if run.plan.flies else 4
             is_k, sigma_k = _kelvin(new, now)
             slack_k = _REPEATABLE[old.step.switches.mode] * abs(is_k)
-            if abs(is_k - was_k) > math.hypot(4 * was_sigma_k, 4 * sigma_k, slack_k):
+            if abs(is_k - was_k) > math.hypot(sigmas * was_sigma_k, sigmas * sigma_k, slack_k):
                 return f"point {old.step.point} has changed by {abs(is_k - was_k):.2f} K"
         return None
 

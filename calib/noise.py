@@ -19,7 +19,12 @@ def sample_noise_v(readings: Sequence[Reading]) -> NDArray[np.float64]:
     Pooled over like readings, since 50 samples alone give their scatter only to 10%.
     """
     residuals = np.concatenate([reading.samples.volts - reading.mean_v for reading in readings])
-    variance = np.sum(residuals**2, axis=0) / (len(residuals) - len(readings))
+    return residual_noise_v(residuals, len(readings))
+
+
+def residual_noise_v(residuals: NDArray[np.float64], fitted: float) -> NDArray[np.float64]:
+    """``sample_noise_v``, from what is left of the samples once so many numbers are fitted."""
+    variance = np.sum(residuals**2, axis=0) / (len(residuals) - fitted)
     # Samples taken faster than the integrator forgets are alike, and average down more slowly.
     likeness = np.mean(residuals[1:] * residuals[:-1], axis=0) / variance
     likeness = np.where(likeness > 4 / np.sqrt(len(residuals)), np.minimum(likeness, 0.95), 0)

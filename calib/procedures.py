@@ -7,6 +7,7 @@ from calib.results import Calibration
 from instrument.bench import Bench
 from instrument.config import Scan
 from instrument.errors import PlanError
+from instrument.fly.rings import Sweep, sweeps_a_checkpoint
 from instrument.geometry import Pose
 from instrument.roles import LoadName, SwitchState
 from instrument.routing import shortest_tour
@@ -20,7 +21,7 @@ _LONGEST_STEP_S = 20.0
 
 def scan_plan(
     name: str,
-    poses: Sequence[Pose],
+    poses: Sequence[Pose | Sweep],
     bench: Bench,
     stored: Calibration | None,
     samples: int | None = None,
@@ -38,7 +39,7 @@ def scan_plan(
         points=steps.points(poses, "scene"),
         opening=(*two_loads, *sweep),
         checkpoint=steps.checkpoint("scene", switched),
-        checkpoint_every=bench.config.scan.checkpoint_every,
+        checkpoint_every=steps.checkpoint_every(poses),
         closing=tuple(two_loads) if cold != switched else (),
     )
 
@@ -49,7 +50,7 @@ def calibration_plan(
     base: Calibration | None,
     loads: Collection[str] | None,
     duration_s: float,
-    flat_poses: Sequence[Pose],
+    flat_poses: Sequence[Pose | Sweep],
 ) -> Plan:
     """The chosen procedures, and those that they need unless ``base`` has the results."""
     for name in procedures:
@@ -82,7 +83,7 @@ def calibration_plan(
         points=steps.points(flat_poses, "flat") if "flat" in wanted else (),
         opening=tuple(opening),
         checkpoint=steps.checkpoint("flat", []) if "flat" in wanted else (),
-        checkpoint_every=bench.config.scan.checkpoint_every,
+        checkpoint_every=steps.checkpoint_every(flat_poses),
         closing=tuple(closing),
     )
 
@@ -142,12 +143,23 @@ class _Steps:
             ),
         )
 
-    def points(self, poses: Sequence[Pose], target: LoadName) -> tuple[Step, ...]:
-        """The zero baseline, then the poses in the order of least travel."""
+    def checkpoint_every(self, poses: Sequence[Pose | Sweep]) -> int:
+        if sweeps := [pose for pose in poses if isinstance(pose, Sweep)]:
+            return sweeps_a_checkpoint(sweeps, self._scan, self._bench.digitizer.interval_s)
+        return self._scan.checkpoint_every
+
+    def points(self, poses: Sequence[Pose | Sweep], target: LoadName) -> tuple[Step, ...]:
+        """The zero baseline, then sweeps as they come, or poses in the order of least travel."""
         config, samples = self._bench.config, self._scan.samples
         zero = Step("point", SwitchState("total_power", load=target), samples, config.closest_pose)
         switches = SwitchState("correlation", self._scan.phase_switching, target)
-        tour = shortest_tour(config.closest_pose, poses, config.structure)
+        if sweeps := [pose for pose in poses if isinstance(pose, Sweep)]:
+            return zero, *(
+                Step("point", switches, self._samples(turn.seconds), start, turn=turn)
+                for start, turn in sweeps
+            )
+        still = [pose for pose in poses if not isinstance(pose, Sweep)]
+        tour = shortest_tour(config.closest_pose, still, config.structure)
         return (zero, *(Step("point", switches, samples, pose) for pose in tour))
 
     def _samples(self, seconds: float) -> int:

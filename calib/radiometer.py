@@ -1,5 +1,6 @@
 """The bench with its procedures: what scripts, commands and the window all work through."""
 
+import math
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -33,6 +34,7 @@ from instrument.errors import (
     RunFileError,
 )
 from instrument.events import Listener
+from instrument.fly.rings import FlyPlan, Sweep
 from instrument.geometry import Pose
 from instrument.prompts import load_request
 from instrument.resuming.remaining import remaining_blocks
@@ -45,8 +47,8 @@ from instrument.sequencer import Sequencer
 from instrument.steps import Plan
 from instrument.timing import check_plan, estimate_s, step_times_s
 
-PlanSource = str | Path | ArrayLike | None
-"""A plan's name, a file or an array of (u, v), or None for the structure's usual plan."""
+PlanSource = str | Path | ArrayLike | FlyPlan | None
+"""A plan's name, a file or an array of (u, v), rings to fly, or None for the usual plan."""
 CalibrationSource = str | Path | Calibration | None
 
 _MEASUREMENT_SETTINGS = (
@@ -95,7 +97,8 @@ class Radiometer(Bench):
         if resume is not None:
             return self._rest_of(self._resumable_scan(resume, plan, calibration, samples))
         stored, _ = self._stored(calibration)
-        whole = scan_plan(*plan_poses(plan, self.config), self, stored, samples)
+        name, poses = plan_poses(plan, self.config, self.digitizer.interval_s, samples)
+        whole = scan_plan(name, poses, self, stored, samples)
         check_plan(whole, self)
         return DryRun(whole, len(whole.points), estimate_s(whole, self))
 
@@ -148,7 +151,8 @@ class Radiometer(Bench):
             return self._rest_of(run)
         if not procedures:
             raise PlanError("choose at least one procedure")
-        poses = plan_poses(plan, self.config)[1] if "flat" in procedures else []
+        interval_s = self.digitizer.interval_s
+        poses = plan_poses(plan, self.config, interval_s)[1] if "flat" in procedures else []
         stored = load_calibration(base) if base else None
         whole = calibration_plan(procedures, self, stored, loads, duration_s, poses)
         check_plan(whole, self)
@@ -339,7 +343,7 @@ class Radiometer(Bench):
         objections = self.config.differences(run.config, _MEASUREMENT_SETTINGS)
         if run.kind != kind or "replay_of" in run.attachments:
             objections.insert(0, f"it is a {'replay' if run.kind == kind else run.kind}")
-        if plan is not None and (where := plan_departure(run, plan_poses(plan, self.config)[1])):
+        if plan is not None and (where := source_departure(run, plan)):
             objections.append(where)
         _refuse_resume(path, objections)
         check_plan(run.plan, self)
@@ -386,7 +390,7 @@ class Radiometer(Bench):
         }
         objections = [f"it was started with {what}" for what, so in differs.items() if so]
         if plan is not None and run.plan.points:
-            objections += filter(None, [plan_departure(run, plan_poses(plan, self.config)[1])])
+            objections += filter(None, [source_departure(run, plan)])
         _refuse_resume(path, objections)
         return run, given
 
@@ -408,6 +412,25 @@ def _not_started_with(run: Run, given: Calibrations) -> list[str]:
 def _refuse_resume(path: str | Path, objections: Sequence[str]) -> None:
     if objections:
         raise RunFileError(f"cannot resume {path}: {objections[0]}")
+
+
+def source_departure(run: Run, plan: PlanSource) -> str | None:
+    """Where a plan, made as the run's own was, departs from that one."""
+    points = run.plan.points
+    flown = [(step, step.turn) for step in points if step.turn]
+    interval_s = flown[0][1].seconds / flown[0][0].samples if flown else None
+    poses = plan_poses(plan, run.config, interval_s, points[0].samples if points else None)[1]
+    sweeps = [pose for pose in poses if isinstance(pose, Sweep)]
+    if not (flown or sweeps):
+        return plan_departure(run, [pose for pose in poses if not isinstance(pose, Sweep)])
+    start = f"the plan departs from the recording ({run.plan.name})"
+    for (step, turn), sweep in zip(flown, sweeps, strict=False):
+        same_time = math.isclose(turn.seconds, sweep.turn.seconds, rel_tol=0.01)
+        if not (same_time and step.pose and _place(step.pose) == _place(sweep.start)):
+            return f"{start} at sweep {step.point}, in its ring or its {turn.seconds:g} s"
+    if len(flown) != len(sweeps):
+        return f"{start}: it has {len(sweeps)} sweeps, and the recording {len(flown)}"
+    return None
 
 
 def plan_departure(run: Run, poses: Sequence[Pose]) -> str | None:

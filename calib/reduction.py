@@ -10,6 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from calib.drift import SegmentCalibration, of_purpose
+from calib.fly.bins import Bins, bin_readings, merged_rings, sweep_bins, timing_doubt
+from calib.fly.lag import fit_timing
 from calib.results import Calibration, FlatTarget
 from calib.stored import attached_calibration
 from calib.survey.apply import apply_survey
@@ -45,6 +47,7 @@ def reduce_run(
 ) -> Visibilities:
     """One sample for each point measured so far; one that has no good reading is flagged.
 
+    A ring that was flown gives one sample for each of its bins.
     ``calibration`` replaces the receiver temperatures and the I/Q ellipse that the run measured
     or was given. Gain drift, LO phase and offsets always come from the run's own checkpoints.
     ``survey`` replaces the one that a scan was given, and False leaves that out.
@@ -59,16 +62,24 @@ def reduce_run(
     remarks: list[str] = []
     points: dict[int | None, Calibrated] = {}
     references: list[Calibrated] = []
+    sweeps: list[Bins] = []
+    timing = fit_timing(run)
     for readings, segment in calibrated_segments(run, calibration, remarks):
         points |= {c.reading.step.point: c for c in _points(readings, segment, correct_offsets)}
         references += reference_values(readings, segment)
-    if not points:
+        if timing:
+            flown = (reading for reading in readings if reading.step.turn)
+            sweeps += (sweep_bins(r, segment, timing, run.config, correct_offsets) for r in flown)
+    if not (points or sweeps):
         raise CalibrationError(f"{source or 'the run'} has no calibrated points yet")
     if drift := next(
         filter(None, (scene_drift(references[0], r, run.config) for r in references[::-1])), None
     ):
         remarks.append(drift)
-    if missing := len(run.plan.points) - len(points):
+    rings = merged_rings(sweeps, run.config, remarks)
+    if timing and rings and (doubt := timing_doubt(rings, timing)):
+        remarks.append(doubt)
+    if missing := len(run.plan.points) - len(points) - len(sweeps):
         remarks.append(f"the run lacks {missing} of its {len(run.plan.points)} points")
     if unverified := len(run.unverified_points):
         remarks.append(f"the last {unverified} points are unverified: no checkpoint follows them")
@@ -77,8 +88,12 @@ def reduce_run(
     bad = {
         r.step.point: Calibrated(r, complex(math.nan, math.nan), math.nan)
         for r in of_purpose(run.readings, "point")
+        if not r.step.turn
     }
     rows = [row for _, row in sorted((bad | points).items())]
+    for ring in rings:
+        sigma_k = np.hypot(ring.sigma_k, ring.timing_k)
+        rows += map(Calibrated, bin_readings(ring, run.config), ring.value_k, sigma_k)
     visibilities = _visibilities(rows, run, source)
     if subtract_flat:
         visibilities = _without_flat(visibilities, calibration.flat if calibration else None)
@@ -153,7 +168,7 @@ def _reference_visits(readings: Sequence[Reading]) -> list[Reading]:
 def _points(
     readings: Sequence[Reading], segment: SegmentCalibration, correct_offsets: bool
 ) -> Iterator[Calibrated]:
-    points = of_purpose(readings, "point")
+    points = [reading for reading in of_purpose(readings, "point") if not reading.step.turn]
     for reading in points:
         if reading.step.switches.mode == "total_power":
             yield Calibrated(reading, *segment.gains.antenna_k(reading))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from instrument.config import BenchConfig
 from instrument.errors import ConfigError, PlanError
+from instrument.fly.rings import FlyPlan, Sweep, is_fly_name, named_fly_plan
 from instrument.geometry import Pose
 from instrument.plans import default_plan, is_plan_name, named_poses, poses_for
 from recon.errors import DataError
@@ -14,9 +15,23 @@ from recon.files import read_baselines, read_pattern
 from recon.patterns import TabulatedPattern
 
 
-def plan_poses(plan: str | Path | ArrayLike | None, config: BenchConfig) -> tuple[str, list[Pose]]:
-    """The name and the poses of a named plan, a file of (u, v), or an array of them."""
+def plan_poses(
+    plan: str | Path | ArrayLike | FlyPlan | None,
+    config: BenchConfig,
+    interval_s: float | None = None,
+    samples: int | None = None,
+) -> tuple[str, list[Pose] | list[Sweep]]:
+    """The name and the poses of a named plan, a file of (u, v), or an array of them.
+
+    A fly plan gives sweeps, whose usual time follows the A/D's interval and the samples a point.
+    """
     plan = default_plan(config) if plan is None else plan
+    interval_s = interval_s or config.radio.integration_s
+    if isinstance(plan, str) and is_fly_name(plan):
+        usual = config if samples is None else config.changed(scan={"samples": samples})
+        plan = named_fly_plan(plan, usual, interval_s)
+    if isinstance(plan, FlyPlan):
+        return plan.name, plan.sweeps(config, interval_s)
     if isinstance(plan, str) and (is_plan_name(plan) or not Path(plan).exists()):
         return plan, named_poses(plan, config)
     if isinstance(plan, str | Path):

@@ -14,7 +14,8 @@ The devices
     ``conformance`` tests a new driver.
 Measuring
     ``sequencer`` carries out a plan, and ``bench`` one step of it, by the ``clock``. ``interlock``
-    watches the temperatures, and ``quality`` the samples.
+    watches the temperatures, and ``quality`` the samples. ``fly/`` has what a step needs to
+    measure while the rail turns.
 The operator
     ``prompts`` asks, ``events`` tells, and ``control`` pauses or stops, also on ``signals``.
     ``vigil`` notices a hold or reset at the bench itself. ``errors`` holds what is raised.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from instrument.beacon import BeaconKeeper
 from instrument.clock import Clock, SystemClock
@@ -20,6 +20,9 @@ from instrument.errors import (
     TransientError,
 )
 from instrument.events import Event, Listener, Logged, Moved
+from instrument.fly.feasible import cannot_fly, require_enough_samples
+from instrument.fly.rings import Sweep
+from instrument.fly.sweeping import sweep
 from instrument.geometry import Pose
 from instrument.locks import device_lock_path, holding
 from instrument.plugins import find_plugin
@@ -29,6 +32,8 @@ from instrument.roles import (
     Device,
     Digitizer,
     DriverContext,
+    FlyingDigitizer,
+    FlyingPositioner,
     Level,
     LoadName,
     Operator,
@@ -227,6 +232,8 @@ class Bench:
             if step.beacon is not None:
                 self.beacon.set(step.beacon)
             self._apply_phase(self.phase_deg if step.phase_deg is None else step.phase_deg)
+            if step.pose and step.turn:
+                return self._fly(Sweep(step.pose, step.turn))
             samples = self._integrate(step.samples)
             if step.pose is None:
                 if self._vigil:
@@ -376,6 +383,31 @@ class Bench:
         if not samples.volts.shape == samples.time_s.shape == (count, 2):
             raise DeviceError(f"the A/D driver gave shape {samples.volts.shape}, not ({count}, 2)")
         return samples
+
+    def _fly(self, wanted: Sweep) -> tuple[Samples, Pose]:
+        """Sweep from where the horns stand, which is the sweep's start."""
+        config, structure = self.config, self.config.structure
+        if objection := cannot_fly(self.positioner, self.digitizer) or config.objection(wanted.end):
+            raise PlanError(objection)
+        rail = structure.to_rail(self._applied["arrived"])
+
+        def on_report(angle_deg: float) -> None:
+            self._applied["arrived"] = structure.from_rail(rail._replace(angle_deg=angle_deg))
+            self.emit(Moved(self._applied["arrived"]))
+            self.log_notes()
+
+        samples = sweep(
+            cast(FlyingPositioner, self.positioner),
+            cast(FlyingDigitizer, self.digitizer),
+            self.context,
+            rail.angle_deg,
+            wanted.turn,
+            self.switch_state.mode,
+            on_report,
+        )
+        self._applied["pose"] = wanted.end
+        require_enough_samples(samples, wanted, config)
+        return samples, self._applied["arrived"]
 
     @contextmanager
     def _stopping_on_failure(self) -> Iterator[None]:

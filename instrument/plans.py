@@ -7,10 +7,11 @@ from itertools import permutations
 
 from instrument.config import BenchConfig
 from instrument.errors import PlanError
+from instrument.fly.rings import bin_poses, is_fly_name, named_fly_plan
 from instrument.geometry import Pose
 from instrument.settings import suggest
 
-PLAN_NAMES = ("tud-1998", "economical", "y-array")
+PLAN_NAMES = ("tud-1998", "economical", "y-array", "fly")
 RING_PLANS = ("tud-1998", "economical")
 _MOST_POINTS = 100_000
 RINGS = 19
@@ -70,7 +71,12 @@ def default_plan(config: BenchConfig) -> str:
 
 
 def named_poses(name: str, config: BenchConfig) -> list[Pose]:
-    """The poses of a ring plan, or of ``y-array[:N]`` with N places on each arm."""
+    """The poses of a ring plan, of ``y-array[:N]`` with N places on each arm, or of fly bins."""
+    if is_fly_name(name):
+        interval_s = config.radio.integration_s
+        return bin_poses(
+            named_fly_plan(name, config, interval_s).sweeps(config, interval_s), config
+        )
     if not is_plan_name(name):
         raise PlanError(f"no plan or file is named {name!r}{suggest(name, PLAN_NAMES)}")
     if not name.startswith("y-array"):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from instrument.clock import Clock
 from instrument.config import BenchConfig
 from instrument.control import Control
+from instrument.fly.track import Track
 from instrument.geometry import Pose
 
 Mode = Literal["correlation", "total_power"]
@@ -47,6 +48,14 @@ class Samples:
     """Shape (n, 2). An overload is ±inf."""
     time_s: NDArray[np.float64]
     """When each value was taken, from the start of the integration; the same shape."""
+    track: Track | None = None
+    """For a sweep, what places the samples along it. The bench adds it, and no driver does."""
+
+
+class TurnReport(NamedTuple):
+    angle_deg: float
+    arrived: bool
+    """Whether the rail is at rest at the end of its turn."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +155,40 @@ class Digitizer(Protocol):
 
 
 @runtime_checkable
+class FlyingPositioner(Positioner, Protocol):
+    """Optional: turns the rail while the A/D samples. ``stop`` must end a turn too."""
+
+    def turn_limits(self) -> tuple[float, float]:
+        """The rail's top speed in °/s and its acceleration in °/s², as far as is known yet."""
+
+    def start_turn(self, end_deg: float, speed_deg_s: float) -> None:
+        """Begin to turn the rail alone, at that acceleration, and return at once."""
+
+    def turn_report(self) -> TurnReport:
+        """Ask the device once, and raise if a person has stopped it. The call is timed."""
+
+
+@runtime_checkable
+class FlyingDigitizer(Digitizer, Protocol):
+    """Optional: samples by its own clock, without a gap, until it is told to finish."""
+
+    def start_sampling(self, most: int, mode: Mode) -> None:
+        """Begin to take up to ``most`` pairs, and return at once."""
+
+    def values_taken(self) -> int:
+        """Ask the device once how many values it has taken, two to a pair. The call is timed."""
+
+    def collect(self) -> None:
+        """Make room in the device's memory, in half a second at most. Follows each count."""
+
+    def finish_sampling(self) -> Samples:
+        """Stop, and give every pair since the start, with the device's own time stamps."""
+
+    def cancel_sampling(self) -> None:
+        """Stop, and keep nothing. Safe to call at any time."""
+
+
+@runtime_checkable
 class Switches(Protocol):
     switched_loads: Collection[str]
     """The loads that it can switch in, and ``beacon`` if it can switch that.
@@ -184,6 +227,8 @@ _ROLES: Mapping[str, type] = {
     "phase_shifter": PhaseShifter,
     "thermometers": Thermometers,
     "oscillator": Oscillator,
+    "flying_positioner": FlyingPositioner,
+    "flying_digitizer": FlyingDigitizer,
 }
 
 

@@ -224,6 +224,7 @@ class Sequencer:
         for attempt in range(attempts):
             samples, pose = self._measure(step)
             flag = self._quality.judge(samples, step.switches)
+            step = replace(step, samples=len(samples.volts))
             reading = self._recorder.record(step, samples, pose, self._watch.temperatures_k, flag)
             if not flag:
                 self._since_temperatures.append(reading)
@@ -294,4 +295,5 @@ _EXPLANATIONS = {
     Flag.OVERLOAD: "the A/D overloads; check its range, the gain, and that no IF switch is stuck",
     Flag.STALE: "the samples repeat or lack their noise; check the A/D, the receivers and the LO",
     Flag.INTERFERENCE: "the samples are far noisier than before; look for interference",
+    Flag.TIMING: "the position reports do not show a steady turn; check the links and the motor",
 }

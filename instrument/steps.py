@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import groupby
 from typing import Any, Literal, NamedTuple, Self
 
+from instrument.fly.track import Turn
 from instrument.geometry import Pose
 from instrument.roles import BeaconState, SwitchState
 
@@ -26,9 +28,11 @@ class Step:
     """Which of the plan's points this measures."""
     beacon: BeaconState | None = None
     """None leaves the survey's beacon as it is."""
+    turn: Turn | None = None
+    """Makes it a sweep, which starts at ``pose``. A plan's count of its samples is an estimate."""
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "turn" or value}
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Self:
@@ -37,6 +41,8 @@ class Step:
         if fields.get("beacon"):
             place_m, on, bare = fields["beacon"]
             parsed["beacon"] = BeaconState(place_m and tuple(place_m), on, bare)
+        if fields.get("turn"):
+            parsed["turn"] = Turn(*fields["turn"])
         return cls(**{**fields, **parsed})
 
 
@@ -67,9 +73,20 @@ class Plan:
         steps = self.points if wanted is None else [self.points[n] for n in wanted]
         blocks = [Block("opening", self.opening)]
         if steps:
-            size = math.ceil(len(steps) / max(1, round(len(steps) / self.checkpoint_every)))
             blocks.append(Block("checkpoint", self.checkpoint))
-            for start in range(0, len(steps), size):
-                blocks.append(Block("points", steps[start : start + size]))
-                blocks.append(Block("checkpoint", self.checkpoint))
+            for some in self._between_checkpoints(steps):
+                blocks += [Block("points", some), Block("checkpoint", self.checkpoint)]
         return [*blocks, Block("closing", self.closing)]
+
+    @property
+    def flies(self) -> bool:
+        return any(step.turn for step in self.points)
+
+    def _between_checkpoints(self, steps: Sequence[Step]) -> list[Sequence[Step]]:
+        every = self.checkpoint_every
+        if self.flies:
+            # At fixed places, where the rail is back at its start. Point 0 is the zero baseline.
+            groups = groupby(steps, lambda step: ((step.point or 1) - 1) // every)
+            return [tuple(group) for _, group in groups]
+        size = math.ceil(len(steps) / max(1, round(len(steps) / every)))
+        return [steps[start : start + size] for start in range(0, len(steps), size)]

@@ -6,6 +6,9 @@ from itertools import pairwise
 from instrument.beacon import AWAY, left_by_hand
 from instrument.bench import Bench
 from instrument.errors import PlanError
+from instrument.fly.feasible import sweep_objection
+from instrument.fly.rings import Sweep
+from instrument.fly.sweeping import OVERHEAD_S
 from instrument.geometry import Pose, move_time_s
 from instrument.roles import SwitchState
 from instrument.steps import Block, Plan, Step
@@ -21,7 +24,10 @@ def check_plan(plan: Plan, bench: Bench) -> None:
     """Raise ``PlanError`` unless every pose, and every move between two, is safe."""
     config = bench.config
     steps = [step for block in plan.schedule() for step in block.steps]
-    poses = [step.pose for step in steps if step.pose is not None]
+    sweeps = [step for step in steps if step.turn]
+    if sweeps and (objection := sweep_objection(sweeps, config, bench.positioner, bench.digitizer)):
+        raise PlanError(f"plan {plan.name}: {objection}")
+    poses = [pose for step in steps for pose in _poses(step)]
     own_objection = getattr(bench.positioner, "objection", lambda _: None)
     refused = {p: why for p in poses if (why := config.objection(p) or own_objection(p))}
     if refused:
@@ -46,6 +52,13 @@ def estimate_s(plan: Plan, bench: Bench, wanted: Sequence[int] | None = None) ->
     return sum(map(sum, step_times_s(plan.schedule(wanted), bench)))
 
 
+def _poses(step: Step) -> list[Pose]:
+    """Where a step starts and, if it is a sweep, where it ends."""
+    if step.pose and step.turn:
+        return [step.pose, Sweep(step.pose, step.turn).end]
+    return [step.pose] if step.pose else []
+
+
 def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
     config, structure = bench.config, bench.config.structure
     moves = any(step.pose for step in steps)
@@ -56,10 +69,11 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
     scan: object = None
     beacon = AWAY
     for step in steps:
-        time_s += _READING_S + step.samples * bench.digitizer.interval_s
+        sampling_s = step.samples * bench.digitizer.interval_s
+        time_s += _READING_S + (step.turn.seconds + OVERHEAD_S if step.turn else sampling_s)
         if step.pose is not None and step.pose != pose:
             time_s += structure.settle_s + _move_s(pose, step.pose, bench)
-            pose = step.pose
+        pose = [pose, *_poses(step)][-1]
         changes = (step.switches != switches) + (step.phase_deg != phase_deg)
         time_s += changes * config.scan.switch_settle_s
         time_s += (step.switches != switches) * _talk_s(bench.switches, "switches")
@@ -77,7 +91,7 @@ def _times_s(steps: Sequence[Step], bench: Bench) -> Iterator[float]:
             scan = None
         if scan != (scan := (step.switches.mode, step.samples)):
             time_s += _talk_s(bench.digitizer, "setup")
-        time_s += _talk_s(bench.digitizer, "samples", step.samples)
+        time_s += _talk_s(bench.digitizer, "sweep" if step.turn else "samples", step.samples)
         temperatures_age_s += time_s
         yield time_s
         time_s = 0.0

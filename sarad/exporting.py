@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.survey.file import Calibrations
+from instrument.fly.track import Turn
 from instrument.geometry import Pose
 from instrument.run.reader import read_run
 from instrument.run.record import Run
@@ -58,12 +59,14 @@ def export(
 
 
 def _write_readings(run: Run, path: Path) -> None:
-    rows = []
+    rows, flies = [], run.plan.flies
     for reading in run.readings:
         step = reading.step
         # An overload has no mean or scatter, which is no cause for a warning.
         with np.errstate(invalid="ignore"):
             volts = (*reading.mean_v, *reading.scatter_v)
+        turn = step.turn or Turn(math.nan, math.nan)
+        flown = {"turn_end_deg": turn.end_deg, "turn_s": turn.seconds} if flies else {}
         rows.append(
             {
                 "reading": reading.number,
@@ -75,6 +78,7 @@ def _write_readings(run: Run, path: Path) -> None:
                 "phase_switch": int(step.switches.phase_switch),
                 "phase_deg": step.phase_deg,
                 "samples": step.samples,
+                **flown,
                 **(reading.pose or Pose(*[math.nan] * 4))._asdict(),
                 **dict(zip(("mean1_v", "mean2_v", "scatter1_v", "scatter2_v"), volts, strict=True)),
                 **{f"{name}_k": kelvin for name, kelvin in reading.temperatures_k.items()},

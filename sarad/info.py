@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.fly.lag import fit_timing
 from calib.results import Check
 from calib.stored import attached_calibration
 from calib.survey.file import attached_survey, is_survey_file, load_survey
@@ -60,7 +61,8 @@ def description_text(description: Mapping[str, Any], whole_log: bool = False) ->
     lines = [
         f"{key.replace('_', ' ')}: {_plain(value)}"
         for key, value in description.items()
-        if key not in ("log", "calibration", *_SURVEY_PARTS) and value not in (None, "", {}, [])
+        if key not in ("log", "calibration", "timing", *_SURVEY_PARTS)
+        and value not in (None, "", {}, [])
     ]
     if "calibration" in description:
         lines.append(checks_text(Check(**check) for check in description["calibration"]["checks"]))
@@ -107,6 +109,8 @@ def _describe_run(path: Path) -> dict[str, Any]:
         "devices": run.identities,
         "log": [asdict(entry) for entry in run.log],
     }
+    if timing := fit_timing(run):
+        description |= {"timing": timing.summary(), "sweep_timing": timing.describe()}
     if run.kind == "calibration" and (found := attached_calibration(run)):
         results = json.loads(found.model_dump_json(exclude={"config", "identities", "flat"}))
         description |= {"passed": found.passed, "calibration": results}

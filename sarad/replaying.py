@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.radiometer import PlanSource, plan_departure
-from calib.user_files import plan_poses
+from calib.radiometer import PlanSource, source_departure
 from instrument.bench import Bench
 from instrument.control import Control
 from instrument.errors import DeviceError, PlanError
@@ -31,14 +30,12 @@ def replay(
 ) -> Run:
     """Take every recorded reading again, into a new run file that gives the same map.
 
-    Samples and temperatures come over the wire. Times, read-back positions and flags are the
-    recording's, since the calibration depends on them. ``speed`` 1 is the recorded pace. A
-    ``plan`` that departs from the recording is refused with the place where it does.
+    Samples and temperatures come over the wire. Times, read-back positions, a sweep's track and
+    flags are the recording's, since the calibration depends on them. ``speed`` 1 is the recorded
+    pace. A ``plan`` that departs from the recording is refused with the place where it does.
     """
     recorded = read_run(source)
-    if plan is not None and (
-        where := plan_departure(recorded, plan_poses(plan, recorded.config)[1])
-    ):
+    if plan is not None and (where := source_departure(recorded, plan)):
         raise PlanError(where)
     origin = {"file": Path(source).name, "run_id": recorded.run_id, "replayed_utc": utc_now()}
     attachments = {**recorded.attachments, "replay_of": json.dumps(origin)}
@@ -78,6 +75,7 @@ def _replay_readings(recorded: Run, served: ReplayBench, bench: Bench, writer: R
         samples, _ = bench.measure(reading.step)
         if not np.array_equal(samples.volts, reading.samples.volts, equal_nan=True):
             raise DeviceError(f"the replay departs from the recording at reading {reading.number}")
+        samples = replace(samples, track=reading.samples.track)
         again = replace(reading, samples=samples, temperatures_k=temperatures_k)
         writer.append(again)
         bench.emit(Recorded(again))

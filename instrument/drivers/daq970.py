@@ -18,10 +18,13 @@ from instrument.roles import DriverContext, Finding, Mode, Samples, SwitchState
 
 _MODELS = ("DAQ970A", "DAQ973A", "34970A", "34972A")
 _MEMORY_READINGS = 50_000
+_MOST_SWEEPS = 50_000
 _OVERLOAD = 9e37
 _POLL_S = 0.02
 _CARD = re.compile(r"349\d\dA|DAQM9\d\dA")
 _PAGE_S = 1.0
+# What is collected at a time while the rail turns, when Grbl must not go unwatched for long.
+_FLYING_PAGE_READINGS, _FLYING_PAGE_S = 1000, 0.4
 _READING_BYTES = 30  # As in "+2.61920000E+01,000000000.017,".
 _LONGEST_READING_BYTES = 50
 _MEAN_TOLERANCE = 1e-6  # Of the largest value: well above rounding, and well below the noise.
@@ -115,6 +118,9 @@ class Daq970:
         self._setup: list[str] = []
         self._cards: dict[str, str] = {}
         self._next_port_high = False
+        self._collected: list[float] = []
+        self._waiting = 0
+        """While flying: the readings in the unit's memory, when it was last asked."""
         self.interval_s = options.interval_s
         self.switched_loads = self._bits.keys() - {"total_power", "phase_switch", "noise_source"}
         wiring = {
@@ -150,6 +156,10 @@ class Daq970:
 
     def talk_s(self, task: str, count: int = 0) -> float:
         """What a slow link adds to a task; ``count`` is the pairs of samples."""
+        if task == "sweep":
+            # The readings come while the rail turns, but for the last page or a line's backlog.
+            behind_s = self.talk_s("samples", count) - count * self.interval_s
+            return max(behind_s, self.talk_s("samples", self._flying_page() // 4))
         exchanges, characters = _TALK[task]
         readings = len(self._options.thermometers) if task == "temperatures" else 2 * count
         pages = math.ceil(readings / self._page_readings())
@@ -157,17 +167,50 @@ class Daq970:
         return self._link.talk_s(exchanges + pages, characters)
 
     def read_samples(self, count: int, mode: Mode) -> Samples:
-        options = self._options
         if not 0 < 2 * count <= _MEMORY_READINGS:
             raise DeviceError(f"one scan holds 1 to {_MEMORY_READINGS // 2} pairs, not {count}")
-        range_v = (
-            options.total_power_range_v if mode == "total_power" else options.correlation_range_v
+        setup, channels = self._signal_setup(mode), self._options.channels
+        return _samples(*self._scan(setup, channels, count, count * self.interval_s))
+
+    def sampling_objection(self, most: int) -> str | None:
+        """Why the unit cannot take this many pairs on the fly."""
+        if most > _MOST_SWEEPS:
+            return f"the A/D takes at most {_MOST_SWEEPS} pairs at a time; list the ring twice"
+        carried = most * self.interval_s / (1.1 * _READING_BYTES * self._link.byte_s or 1e-12)
+        if 2 * most - carried > _MEMORY_READINGS / 2:
+            return f"at {self._options.baud} baud, the A/D's memory would overflow"
+        return None
+
+    def start_sampling(self, most: int, mode: Mode) -> None:
+        self._collected, self._waiting, self._setup = [], 0, []
+        setup = self._whole_setup(
+            self._signal_setup(mode), self._options.channels, min(most, _MOST_SWEEPS)
         )
-        listed = _channel_list(options.channels)
-        setup = [f"CONF:VOLT:DC {range_v:g},{listed}", f"VOLT:DC:NPLC {options.nplc:g},{listed}"]
-        setup.append(f"ROUT:CHAN:DEL 0,{listed}")
-        volts, time_s = self._scan(setup, options.channels, count, count * self.interval_s)
-        return Samples(np.where(abs(volts) > _OVERLOAD, np.copysign(np.inf, volts), volts), time_s)
+        self._link.send("ABOR", *setup, "INIT")
+
+    def values_taken(self) -> int:
+        self._waiting = round(self._link.query("DATA:POIN?", number))
+        return len(self._collected) // 2 + self._waiting
+
+    def collect(self) -> None:
+        if self._waiting >= _MEMORY_READINGS:
+            raise TransientError("the A/D's memory filled up before it could be read")
+        if self._waiting >= (page := self._flying_page()):
+            self._collected += self._take_readings(page)
+            self._waiting -= page
+
+    def finish_sampling(self) -> Samples:
+        self.cancel_sampling()
+        # A pair may have been cut in two. A reading that is left behind goes with the next INIT.
+        left = self.values_taken() // 2 * 2 - len(self._collected) // 2
+        if not 0 <= left < _MEMORY_READINGS:
+            raise TransientError("the A/D's memory filled up before it could be read")
+        table = np.reshape([*self._collected, *self._take_readings(left)], (-1, 2, 2))
+        table = table[:, np.argsort(np.argsort(self._options.channels))]
+        return _samples(table[..., 0], table[..., 1])
+
+    def cancel_sampling(self) -> None:
+        self._link.send("ABOR")
 
     def read_temperatures(self) -> dict[str, float]:
         names, channels = zip(*self._options.thermometers.items(), strict=True)
@@ -204,12 +247,18 @@ class Daq970:
         volts = low_v + (high_v - low_v) * phase_deg / 360
         self._link.send(f"SOUR:VOLT {volts:.3f},(@{self._options.phase_dac})")
 
-    def _scan(
-        self, setup: list[str], channels: Sequence[int], sweeps: int, duration_s: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Values and times, with a row for each sweep and a column for each of ``channels``."""
+    def _signal_setup(self, mode: Mode) -> list[str]:
+        options = self._options
+        range_v = (
+            options.total_power_range_v if mode == "total_power" else options.correlation_range_v
+        )
+        listed = _channel_list(options.channels)
+        setup = [f"CONF:VOLT:DC {range_v:g},{listed}", f"VOLT:DC:NPLC {options.nplc:g},{listed}"]
+        return [*setup, f"ROUT:CHAN:DEL 0,{listed}"]
+
+    def _whole_setup(self, setup: list[str], channels: Sequence[int], sweeps: int) -> list[str]:
         # CONF resets the scan list and the reading format, so those follow it.
-        setup = [
+        return [
             *setup,
             f"ROUT:SCAN {_channel_list(channels)}",
             "TRIG:SOUR TIM",
@@ -218,6 +267,12 @@ class Daq970:
             "FORM:READ:TIME ON",
             "FORM:READ:TIME:TYPE REL",
         ]
+
+    def _scan(
+        self, setup: list[str], channels: Sequence[int], sweeps: int, duration_s: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Values and times, with a row for each sweep and a column for each of ``channels``."""
+        setup = self._whole_setup(setup, channels, sweeps)
         # Forgotten until the scan succeeds: after a failure the unit may be in any state.
         current, self._setup = self._setup, []
         self._link.send(*([] if setup == current else ["ABOR", *setup]), "INIT")
@@ -285,6 +340,11 @@ class Daq970:
             return _MEMORY_READINGS
         return math.ceil(_PAGE_S / (self._link.byte_s * _READING_BYTES))
 
+    def _flying_page(self) -> int:
+        """Whole pairs."""
+        on_a_line = int(self._page_readings() * _FLYING_PAGE_S / _PAGE_S)
+        return 2 * max(min(on_a_line, _FLYING_PAGE_READINGS) // 2, 1)
+
     def _inspect_line(self) -> list[Finding]:
         link, pairs = self._link, self._context.config.scan.samples
         findings = []
@@ -344,6 +404,10 @@ class Daq970:
                 raise wrong
             if not reply:
                 raise DeviceError(f"{options.address} will not name the card in slot {slot}")
+
+
+def _samples(volts: NDArray[np.float64], time_s: NDArray[np.float64]) -> Samples:
+    return Samples(np.where(abs(volts) > _OVERLOAD, np.copysign(np.inf, volts), volts), time_s)
 
 
 def _channel_list(channels: Sequence[int]) -> str:

@@ -30,7 +30,7 @@ from instrument.errors import (
 )
 from instrument.geometry import Pose, RailPosition, move_time_s
 from instrument.plans import default_plan, named_poses
-from instrument.roles import DriverContext, Finding
+from instrument.roles import DriverContext, Finding, TurnReport
 
 _T = TypeVar("_T")
 _POLL_S = 0.2  # Grbl's documentation asks for no more than 5 status requests a second.
@@ -72,6 +72,7 @@ class Grbl:
         """How Grbl stood before a ``$H`` whose outcome is not yet known."""
         self._moving = self._out_of_step = self._stopping = False
         self._has_moved = False
+        self._turning_to: Sequence[float] = self._status.position
         self._stopped = False
         """Whether a hold, an alarm or a reset has been raised, which only homing clears."""
 
@@ -186,6 +187,28 @@ class Grbl:
             self._context.wait(duration_s + 0.005)
             self._await_arrival(target, patience_s=2 * duration_s + 5)
             self._moving = False
+
+    def turn_limits(self) -> tuple[float, float]:
+        return (self._limits() if self._known else self._configured_limits())[2]
+
+    def start_turn(self, end_deg: float, speed_deg_s: float) -> None:
+        self._require_homed()
+        with self._talking():
+            # A held Grbl would keep the line, and carry it out on release.
+            x, y, _ = self._poll().position
+            z = self._to_machine(RailPosition(0.0, 0.0, end_deg))[2]
+            low, high = self._setup.travel(2)
+            if not low <= z <= high:
+                raise DeviceError(f"Z{z:.3f} is outside Grbl's travel of {low:g} to {high:g}")
+            self._moving, self._turning_to = True, (x, y, z)
+            self._send_move(f"G21 G90 G53 G1 Z{z:.3f} F{60 * speed_deg_s:.3f}")
+
+    def turn_report(self) -> TurnReport:
+        status = self._poll()
+        # Idle alone proves nothing, as Grbl can report it before a move has begun.
+        if arrived := status.state == "Idle" and self._is_at(status, self._turning_to):
+            self._moving = False
+        return TurnReport(self._to_rail(status.position).angle_deg, arrived)
 
     def position(self) -> Pose:
         self._require_homed()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from instrument.fly.rings import Sweep, bin_angles_deg, pose_on_ring
 from instrument.run.record import Reading, Run
 from instrument.steps import Block, Step
 
@@ -21,10 +22,10 @@ def remaining_blocks(run: Run) -> list[Block]:
         closing = (*(step for step in plan.checkpoint if step.purpose == "phase"), *closing)
     blocks = replace(plan, closing=closing).schedule(run.missing_points)
     if doubted := spot_checks(run):
-        again = [replace(plan.points[r.step.point or 0], purpose="confirm") for r in doubted]
+        again = [_confirming(run, plan.points[r.step.point or 0], doubted[0].step) for r in doubted]
         if not run.missing_points:
             blocks[1:1] = [Block("checkpoint", plan.checkpoint)] * 2
-        blocks.insert(2, Block("confirm", [replace(step, point=None) for step in again]))
+        blocks.insert(2, Block("confirm", again))
     return blocks
 
 
@@ -55,6 +56,17 @@ def finished_series(run: Run) -> dict[Step, Sequence[Reading]]:
         if step in lengths and len(readings := list(group)) >= lengths[step]:
             found[step] = readings[-lengths[step] :]
     return found
+
+
+def _confirming(run: Run, step: Step, last: Step) -> Step:
+    """A point again. For a sweep, one bin of it at rest, near where the ``last`` sweep ended."""
+    step = replace(step, purpose="confirm", point=None)
+    if not (step.pose and step.turn and last.turn):
+        return step
+    angles_deg = bin_angles_deg(Sweep(step.pose, step.turn), run.config)
+    angle_deg = float(angles_deg[-2 if last.turn.end_deg > angles_deg[-1] else 1])
+    pose = pose_on_ring(step.pose.separation_m, angle_deg)
+    return replace(step, pose=pose, turn=None, samples=run.config.scan.samples)
 
 
 def _length_m(reading: Reading) -> float:

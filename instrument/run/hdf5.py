@@ -13,6 +13,7 @@ import numpy as np
 
 from instrument.config import BenchConfig
 from instrument.errors import RunFileError
+from instrument.fly.track import Profile, Track, Turn
 from instrument.geometry import Pose
 from instrument.roles import BeaconState, Samples, SwitchState
 from instrument.run.record import Flag, LogEntry, Reading, Run, Segment
@@ -66,7 +67,7 @@ def to_hdf5(stored: Stored) -> bytes:
 
 def _version(run: Run) -> int:
     """The lowest whose readers would make the right map of this run."""
-    return 2 if run.kind == "survey" or "survey" in run.attachments else 1
+    return 2 if run.plan.flies or run.kind == "survey" or "survey" in run.attachments else 1
 
 
 def from_hdf5(content: bytes) -> Stored:
@@ -111,6 +112,8 @@ def _write_steps(group: h5py.Group, steps: Sequence[Step]) -> None:
     if any(beacons := [step.beacon for step in steps]):
         group["beacon"] = _words(_beacon_word(beacon) for beacon in beacons)
         group["beacon_m"] = [(beacon and beacon.place_m) or _NO_POSE[:2] for beacon in beacons]
+    if any(step.turn for step in steps):
+        group["turn"] = np.array([step.turn or _NO_POSE[:2] for step in steps], dtype=float)
 
 
 def _beacon_word(beacon: BeaconState | None) -> str:
@@ -142,6 +145,9 @@ def _read_steps(group: h5py.Group) -> list[Step]:
         )
         for state, (purpose, samples, pose, phase_deg, point) in zip(states, rest, strict=True)
     ]
+    if "turn" in group:
+        turns = (None if math.isnan(row[0]) else Turn(*row) for row in group["turn"][()].tolist())
+        steps = [replace(step, turn=turn) for step, turn in zip(steps, turns, strict=True)]
     if "beacon" not in group:
         return steps
     beacons = _rows(group, "beacon", "beacon_m")
@@ -164,6 +170,27 @@ def _write_readings(file: h5py.File, readings: Sequence[Reading]) -> None:
         rows = np.concatenate([np.empty((0, 2)), *(getattr(r.samples, name) for r in readings)])
         # The checksum turns a damaged sample into an error.
         file.create_dataset(f"samples/{name}", data=rows, fletcher32=bool(len(rows)))
+    if tracks := {r.number: r.samples.track for r in readings if r.samples.track}:
+        _write_tracks(file.create_group("tracks"), tracks)
+
+
+def _write_tracks(group: h5py.Group, tracks: dict[int, Track]) -> None:
+    group["reading"] = np.array(list(tracks), dtype="i8")
+    group.create_dataset("profile", data=[t.profile for t in tracks.values()], fletcher32=True)
+    for name in ("reports", "counts"):
+        parts = [getattr(track, name) for track in tracks.values()]
+        group[f"{name}_rows"] = np.array([len(part) for part in parts], dtype="i8")
+        rows = np.concatenate(parts)
+        group.create_dataset(name, data=rows, fletcher32=bool(len(rows)))
+
+
+def _read_tracks(group: h5py.Group) -> dict[int, Track]:
+    reports, counts = (
+        np.split(group[name][()], np.cumsum(group[f"{name}_rows"][()])[:-1])
+        for name in ("reports", "counts")
+    )
+    rows = zip(_rows(group, "reading", "profile"), reports, counts, strict=True)
+    return {number: Track(Profile(*profile), *asked) for (number, profile), *asked in rows}
 
 
 def _read_readings(file: h5py.File) -> list[Reading]:
@@ -179,11 +206,16 @@ def _read_readings(file: h5py.File) -> list[Reading]:
         "first_sample",
         "flag",
     )
+    tracks = _read_tracks(file["tracks"]) if "tracks" in file else {}
     readings = []
     for step, row in zip(_read_steps(group), _rows(group, *columns), strict=True):
         number, segment, time_s, pose, kelvin, first, flag = row
         rows = slice(first, first + step.samples)
-        samples = Samples(volts[rows].reshape(step.samples, 2), sample_time_s[rows])
+        samples = Samples(
+            volts[rows].reshape(step.samples, 2),
+            sample_time_s[rows],
+            tracks[number] if step.turn else None,
+        )
         by_name = dict(zip(names, kelvin, strict=True))
         readings.append(
             Reading(number, segment, time_s, step, _pose(pose), by_name, samples, Flag(flag))

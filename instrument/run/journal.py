@@ -1,8 +1,9 @@
 """The append-only journal that holds a run's newest records until they are folded into HDF5.
 
 A frame is a mark, the payload's length and CRC-32, then the payload: a line of JSON, and for a
-reading its volts and sample times as little-endian doubles. The first frame holds the run file
-that the journal continues, so that a journal which is parted from that file still reads.
+reading its volts and sample times as little-endian doubles. A sweep's track is in its JSON. The
+first frame holds the run file that the journal continues, so that a journal which is parted from
+that file still reads.
 """
 
 import json
@@ -19,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from instrument.fly.track import Profile, Track
 from instrument.geometry import Pose
 from instrument.roles import Samples
 from instrument.run.record import Flag, LogEntry, Reading, Run, Segment
@@ -191,16 +193,23 @@ def _encode(record: Record) -> tuple[dict[str, Any], bytes]:
         "temperatures_k": dict(record.temperatures_k),
         "flag": int(record.flag),
     }
+    if track := record.samples.track:
+        fields["track"] = [track.profile, track.reports.tolist(), track.counts.tolist()]
     return fields, np.array([record.samples.volts, record.samples.time_s], dtype="<f8").tobytes()
 
 
 def _decode(kind: str, fields: dict[str, Any], arrays: bytes) -> Any:
     if kind in _PLAIN:
         return _PLAIN[kind](**fields)
+    volts, time_s = np.frombuffer(arrays, dtype="<f8").reshape(2, -1, 2)
+    track = None
+    if "track" in fields:
+        profile, reports, counts = fields.pop("track")
+        track = Track(Profile(*profile), np.reshape(reports, (-1, 3)), np.reshape(counts, (-1, 3)))
     fields |= {
         "step": Step.from_json(fields["step"]),
         "pose": Pose(*fields["pose"]) if fields["pose"] else None,
         "flag": Flag(fields["flag"]),
-        "samples": Samples(*np.frombuffer(arrays, dtype="<f8").reshape(2, -1, 2)),
+        "samples": Samples(volts, time_s, track),
     }
     return Reading(**fields)

@@ -24,6 +24,7 @@ class Flag(enum.IntFlag):
     TEMPERATURE = 8
     BAD_CALIBRATION = 16
     UNVERIFIED = 32
+    TIMING = 64
 
     def describe(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)
@@ -40,7 +41,7 @@ class Reading:
     time_s: float
     """Bench time at the middle of the integration, not counting gaps between resumes."""
     step: Step
-    """What was commanded, with the LO phase filled in."""
+    """What was commanded, with the LO phase and a sweep's count of samples filled in."""
     pose: Pose | None
     """As read back."""
     temperatures_k: Mapping[str, float]

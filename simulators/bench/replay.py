@@ -52,6 +52,19 @@ class _ReplayDaq(Daq):
         super().__init__("REPLAY", recording, channels_per_s=1e4)
         self._recording = recording
 
+    def _new_scan(self) -> Scan:
+        scan, reading = super()._new_scan(), self._recording.reading
+        if reading and reading.step.turn and scan.channels == list(SIGNAL_CHANNELS):
+            scan.times_s = reading.samples.time_s
+            scan.values = np.zeros(scan.times_s.shape)
+        return scan
+
+    def _abort(self) -> None:
+        # A sweep ends with its last recorded sample, though this rail may arrive a moment sooner.
+        if (scan := self._scan) and self.busy:
+            self._take(scan, slice(scan.taken, len(scan.values)))
+            scan.taken = len(scan.values)
+
     def _take(self, scan: Scan, sweeps: slice) -> None:
         reading = self._recording.reading
         if reading is None or scan.channels != list(SIGNAL_CHANNELS):
