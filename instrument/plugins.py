@@ -16,13 +16,16 @@ from instrument.settings import Settings, suggest
 
 
 def find_plugin(plugin: Plugin, folder: Path, where: str) -> tuple[Any, Settings]:
-    """The class that a table names, and the table checked by that class's ``Settings``.
+    """The class that a table names, and the table checked by that class's ``Settings``."""
+    found = find_class(plugin.driver, folder, where)
+    return found, getattr(found, "Settings", Settings).parse(plugin.options, where)
 
-    A name is a module of ``instrument.drivers``, ``file.py:Class`` or ``package.module:Class``.
-    """
-    source, _, name = plugin.driver.rpartition(":")
+
+def find_class(driver: str, folder: Path, where: str) -> Any:
+    """From a module of ``instrument.drivers``, ``file.py:Class`` or ``package.module:Class``."""
+    source, _, name = driver.rpartition(":")
     if not source:
-        ours = _our_drivers()
+        ours = our_drivers()
         if name not in ours:
             hint = f"; name its class, as in {name}:MyDevice" if name.endswith(".py") else ""
             raise ConfigError(f"{where}: unknown driver {name!r}{hint or suggest(name, ours)}")
@@ -30,14 +33,13 @@ def find_plugin(plugin: Plugin, folder: Path, where: str) -> tuple[Any, Settings
     try:
         is_file = source.endswith(".py")
         module = _import_file(folder / source) if is_file else _import_module(source, folder)
-        found = getattr(module, name)
+        return getattr(module, name)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise ConfigError(f"{where}: cannot load driver {plugin.driver!r}: {cause}") from error
-    return found, getattr(found, "Settings", Settings).parse(plugin.options, where)
+        raise ConfigError(f"{where}: cannot load driver {driver!r}: {cause}") from error
 
 
-def _our_drivers() -> list[str]:
+def our_drivers() -> list[str]:
     modules = pkgutil.iter_modules(drivers.__path__)
     return [module.name for module in modules if not module.name.startswith("_")]
 

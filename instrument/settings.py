@@ -34,12 +34,18 @@ class Settings(BaseModel):
         except ValidationError as error:
             first = error.errors()[0]
             place = ".".join(str(part) for part in (where, *first["loc"]) if part != "")
-            cause = first["msg"].removeprefix("Value error, ")
-            if first["type"] == "missing":
-                cause = "this is required"
-            elif first["type"] != "value_error":
-                cause = f"{cause[0].lower()}{cause[1:]}, not {first['input']!r:.40}"
+            cause = describe_error(first)
             raise ConfigError(f"{place}: {cause}" if place else cause) from None
+
+
+def describe_error(error: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, without its place."""
+    cause = str(error["msg"]).removeprefix("Value error, ")
+    if error["type"] == "missing":
+        return "this is required"
+    if error["type"] == "value_error":
+        return cause
+    return f"{cause[0].lower()}{cause[1:]}, not {error['input']!r:.40}"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

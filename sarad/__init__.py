@@ -28,6 +28,7 @@ _HOMES = {
     "Survey": "calib.survey.result",
     "Visibilities": "recon.visibilities",
     "calibration_history": "sarad.catalogue",
+    "check_queue": "sarad.queueing.running",
     "describe": "sarad.info",
     "export": "sarad.exporting",
     "image": "sarad.imaging",
@@ -39,6 +40,7 @@ _HOMES = {
     "read_map": "recon.files",
     "read_run": "instrument.run.reader",
     "replay": "sarad.replaying",
+    "run_queue": "sarad.queueing.running",
     "save_map": "sarad.imaging",
     "survey": "sarad.surveying",
 }
@@ -66,6 +68,8 @@ if TYPE_CHECKING:
     from sarad.imaging import load_visibilities as load_visibilities
     from sarad.imaging import save_map as save_map
     from sarad.info import describe as describe
+    from sarad.queueing.running import check_queue as check_queue
+    from sarad.queueing.running import run_queue as run_queue
     from sarad.replaying import replay as replay
     from sarad.surveying import survey as survey
     from simulators.bench.simulated import SimulatedBench as SimulatedBench
