@@ -1,6 +1,6 @@
 """The survey from tables, on builds and scenes drawn from seeds: maps, coverage and a profile.
 
-python benchmarks/survey.py maps [--seeds 6] [--first 500]
+python benchmarks/survey.py maps [--seeds 12] [--first 2000]
 python benchmarks/survey.py coverage [--seeds 60]
 python benchmarks/survey.py profile
 python benchmarks/survey.py shared      (needs SARAD_TEST_DATA)
@@ -65,12 +65,16 @@ def coverage(seeds):
         chi_squares.append(survey.chi_square)
         for name, pairs in survey_errors(survey, build).items():
             errors.setdefault(name, []).extend(pairs)
+    print_coverage(errors)
+    print(f"chi-square {min(chi_squares):.2f} to {max(chi_squares):.2f}")
+
+
+def print_coverage(errors):
     print(f"{'':20}{'RMS error':>11}{'stated':>9}{'within 1σ':>11}{'2σ':>6}{'3σ':>6}")
     for name, pairs in errors.items():
         error, sigma = np.abs(pairs).T
         within = "".join(f"{np.mean(error < n * sigma):6.0%}" for n in (1, 2, 3))
         print(f"{name:20}{np.sqrt(np.mean(error**2)):11.2g}{np.median(sigma):9.2g}     {within}")
-    print(f"chi-square {min(chi_squares):.2f} to {max(chi_squares):.2f}")
 
 
 def profile(seeds):
@@ -107,9 +111,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--first", type=int, default=500)
+    parser.add_argument("--first", type=int, default=2000)
     given = parser.parse_args()
-    count = given.seeds or (60 if given.part == "coverage" else 6)
+    count = given.seeds or (60 if given.part == "coverage" else 12)
     parts[given.part](range(given.first, given.first + count))
 
 

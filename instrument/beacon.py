@@ -34,7 +34,7 @@ def beacon_request(now: BeaconState | None, wanted: BeaconState, by_line: bool) 
         text = f"Switch the beacon {switch}, without moving it."
     else:
         x_mm, y_mm = (round(part_m * 1e3, 1) + 0.0 for part_m in wanted.place_m)
-        text = f"Put the beacon at x = {x_mm:g} mm, y = {y_mm:g} mm, facing up"
+        text = f"Put the beacon at x = {x_mm:g} mm, y = {y_mm:g} mm, facing up, its mark toward +x"
         text += "." if by_line else f", and leave it switched {switch}."
         if not (now and now.bare):
             text += " If it is there already, do not move it. Nothing else may be on the ground."

@@ -154,5 +154,5 @@ class Beacon:
             exponent=own.uniform(1.5, 3),
             tilt_deg=(hand.normal(0, 1), hand.normal(0, 1)),
             axial_ratio_db=own.uniform(0.2, 0.6),
-            major_axis_deg=hand.uniform(0, 180),
+            major_axis_deg=own.uniform(0, 180) + hand.normal(0, 2),
         )

@@ -38,7 +38,7 @@ class Posterior:
     """The unknowns, as a Gauss-Newton descent leaves them."""
 
     def __init__(self, blocks: Mapping[str, Block]) -> None:
-        self.blocks = blocks
+        self.blocks = dict(blocks)
         ends = np.cumsum([len(block.mean) for block in blocks.values()])
         self.at = {
             name: slice(end - len(block.mean), end)

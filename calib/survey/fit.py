@@ -119,7 +119,7 @@ class _Fit:
                 self.sigma_k[own] *= np.sqrt(chi_square)
                 yield self._misfit(index, own, chi_square)
         self._descend()
-        model.posterior.choose_priors()
+        model.choose_priors()
         self._descend()
 
     def _near_the_fit(self) -> NDArray[np.bool_]:

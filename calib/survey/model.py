@@ -38,6 +38,8 @@ ORIGIN_SIGMA_M = 0.003
 """An offset that all places may share: the beacon's phase centre, or the mark beneath the axis."""
 _TWIST_SIGMA_DEG = 10.0
 _BOW_SIGMA_M = 0.0015
+_LEAN_SIGMA_DEG = 1.0
+_BEACON_STEADY = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,14 +145,28 @@ class SurveyModel:
                 [0], max(1e-6, *(sighting.height_sigma_m for sighting in self.sightings))
             ),
             "strength": independent([0], 100.0),
-            "place_gain": independent(np.zeros(count), 0.007, 0.04, 1.0),
+            "place_gain": self._place_gain_prior(2.0),
             "beacon_power": independent([0], 10.0),
             "beacon_oval": independent([0, 0], 0.2, 3.0),
-            "ripple": independent(np.zeros(2 * count), 0.003, 0.04, 0.5),
+            "ripple": _ripple_prior(count),
             "wings": independent(
                 np.zeros(2 * len(rings)), 1e-4 * wings, 2e-3 * wings, 2e-3 * wings + 1e-3
             ),
         }
+
+    def _place_gain_prior(self, exponent: float) -> Block:
+        """A beacon that leans is brighter from one side, and the more so the narrower its beam."""
+        slopes = np.hypot(*np.array([(s.x_m, s.y_m) for s in self.sightings]).T)
+        leaning = exponent * slopes / self.drawing.height_m * np.radians(_LEAN_SIGMA_DEG)
+        steady = np.hypot(_BEACON_STEADY, leaning)
+        return independent(np.zeros(len(slopes)), steady, np.hypot(steady, 0.04), 1.0)
+
+    def choose_priors(self) -> None:
+        """After a descent under the widest ones, which shows how narrow the beacon's beam is."""
+        posterior = self.posterior
+        exponent = 1 + max(float(posterior.values[posterior.at["beacon_power"]][0]), 0)
+        posterior.blocks["place_gain"] = self._place_gain_prior(exponent)
+        posterior.choose_priors()
 
     def predict(self, values: Floats) -> Complexes:
         at = self.posterior.at
@@ -232,6 +248,20 @@ class SurveyModel:
 def _alike(rings: Floats, span: float) -> Floats:
     """The correlation of a curve that is smooth over this share of the rail."""
     return np.asarray(np.exp(-((np.subtract.outer(rings, rings) / np.ptp(rings) / span) ** 2) / 2))
+
+
+def _ripple_prior(count: int) -> Block:
+    """Next to none; the same at each place, if the beacon was not turned; or anything.
+
+    An oval beam ripples likewise, but not at the centre. That is the best measure of the beam's
+    width across the rail, and so of the map's gain.
+    """
+    sizes = ((0, 0.002, 0), (0.04, 0.003, 2), (0.04, 0.01, 3), (0, 0.04, 3), (0, 0.5, 6))
+    options = [
+        Option(np.kron(np.eye(2), np.linalg.cholesky(shared**2 + own**2 * np.eye(count))), cost)
+        for shared, own, cost in sizes
+    ]
+    return Block(np.zeros(2 * count), options)
 
 
 def _ring_prior(rings: Floats) -> Block:

@@ -28,7 +28,7 @@ _OFFSET_S = 4.0
 _EMPTY_S = (2.4, 1.2, 0.4, 0.4)
 _BEACON_S = (1.2, 0.8, 0.6)
 # Near the edge of the field and 120° apart, in heights: their distance sets the map's scale.
-_OUTER_PLACES = ((0.245, 0.0), (-0.12, 0.21))
+_OUTER_PLACES = ((0.31, 0.0), (-0.155, 0.265))
 _LEAST_APART = 0.1
 _FURTHEST = 0.5
 

@@ -36,7 +36,7 @@ _NUMBERS = ("frequency_hz", "bandwidth_hz", "spacing", "height_m", "background_k
 _KEYS = (*_WORDS, *_NUMBERS, "beamwidth_deg")
 _PATTERN_KEYS = ("pattern_angle_deg", "pattern_gain_db")
 _BUILT = "as_built_json"
-_SINCE_VERSION_2 = ("w", "weight", "channel_hz", "channel", "time_s", "pol")
+_SINCE_VERSION_2 = ("w", "weight", "channel_hz", "channel", "time_s", "pol", "as_built")
 _RESERVED = (*_KEYS, *_PATTERN_KEYS, _BUILT, "format", "format_version", "source", "notes_json")
 
 _Units = dict[str, str]

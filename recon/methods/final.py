@@ -15,7 +15,7 @@ from scipy import fft
 from recon.contrast import known_background, remove_level
 from recon.density import nominal_spacing, sample_weights
 from recon.fit import fourier_fit, real_values, warn_of_misfit
-from recon.fourier import inverse_sum
+from recon.fourier import GridTransform, inverse_sum
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
@@ -48,10 +48,16 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     samples = hermitian_samples(contrast.vis)
     weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
     tapered = samples.values * window_weights(window, samples.length)
-    dusty = inverse_sum(samples, weights * tapered, grid)
-    modified, residues = descend(
-        dusty * grid.inside, beam_convolution(samples, weights, grid), options
-    )
+    normal = beam_convolution(samples, weights, grid)
+
+    def solve(values: NDArray[np.complex128]) -> tuple[Image, list[float]]:
+        return descend(inverse_sum(samples, weights * values, grid) * grid.inside, normal, options)
+
+    modified, residues = solve(tapered)
+    if vis.as_built and not grid.direction:
+        # The map is tapered already, and so is what it predicts.
+        excess = replace(contrast.vis, values=turning_beam_excess(contrast.vis, modified, grid))
+        modified, residues = solve(tapered - hermitian_samples(excess).values)
     fit = fourier_fit(contrast.vis, modified, grid.xi, grid.eta, window)
     remarks = []
     if fit.get("relative_residual", 0) > _APPROXIMATION:
@@ -69,6 +75,30 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     }
     result = contrast.to_map(modified, shown.xi, shown.eta, parameters | fit)
     return replace(result, remarks=tuple(remarks))
+
+
+def turning_beam_excess(
+    vis: Visibilities, modified: Image, grid: PixelGrid
+) -> NDArray[np.complex128]:
+    """What a surveyed beam's squint and ovality add to each sample of a map of T′.
+
+    They turn with the rail, so no one map explains them. To first order, a beam exp(−cθ²) gains
+    2c squint·θ + c oval (θ_along² − θ_across²).
+    """
+    built, pattern = vis.as_built, vis.pattern
+    if built is None or pattern is None:
+        return np.zeros(len(vis), dtype=complex)
+    edge_rad = grid.radius / 2
+    curvature = -np.log(max(float(pattern.power(np.array(edge_rad))), 0.01)) / edge_rad**2
+    transform = GridTransform(vis.u, vis.v, grid).to_samples
+    place, turn = grid.xi + 1j * grid.eta, np.exp(1j * np.arctan2(vis.v, vis.u))
+    squint_rad = complex(*np.radians([built.squint_along_deg, built.squint_across_deg])) * turn
+    excess = sum(
+        part(size) * transform(part(shape) * modified)
+        for size, shape in ((2 * squint_rad, place), (built.oval * turn**2, place**2))
+        for part in (np.real, np.imag)
+    )
+    return np.asarray(curvature * grid.cell * excess * ~vis.zero_baseline)
 
 
 def beam_convolution(

@@ -171,7 +171,7 @@ def test_the_commands_survey_a_bench_and_scan_with_both_calibrations(surveyed, t
         return cli.run([str(word) for word in words]), "".join(capsys.readouterr())
 
     status, said = command("survey", config, "--dry-run", "--calibration", receiver)
-    assert status == 0 and "(330, 0) mm" in said and "Estimated bench time" in said
+    assert status == 0 and "(420, 0) mm" in said and "Estimated bench time" in said
     assert command("survey", config, "-o", tmp_path / "new.h5", "--height-m", "1")[0] == 2
     assert "never overwritten" in command("survey", config, "-o", path)[1]
     status, said = command("survey", config, "-o", path, "--resume", "--report", tmp_path / "r.png")

@@ -17,6 +17,7 @@ from calib.survey.file import write_survey
 from calib.survey.readings import fit_run
 from calib.survey.report import adjustments
 from calib.survey.result import SurveyError
+from recon.as_built import AsBuilt
 from recon.background import uniform_response
 from recon.errors import DataError, DataWarning
 from recon.files import write_visibilities
@@ -186,6 +187,22 @@ def test_every_method_comes_back_to_a_perfect_benchs_map(scan, survey, method):
     assert rms(after - wanted) < 0.5 * rms(before - wanted)
 
 
+def test_the_final_map_allows_for_a_beam_that_turns_with_the_rail(survey):
+    build = Build(oval=0.1, squint_deg=((3, -2), (3, -2)))
+    round_, turning = (built_visibilities(shapes(5), SHORT, b) for b in (Build(), build))
+    terms = {"oval": 0.1, "squint_along_deg": 3.0, "squint_across_deg": -2.0}
+    horns_m = apply_survey(turning, survey).horns_m
+
+    def final(vis, **terms):
+        vis = replace(vis, as_built=AsBuilt(vis.height_m, **terms), horns_m=horns_m)
+        return sarad.image(vis, "final").tb
+
+    ground = built_visibilities(empty_ground(293), SHORT, build).values
+    drawn = built_visibilities(empty_ground(293), SHORT, Build()).values
+    unaware = final(replace(turning, values=turning.values - ground + drawn))
+    assert rms(final(turning, **terms) - final(round_)) < rms(unaware - final(round_)) / 3
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
 def test_an_export_keeps_the_fitted_bench_and_takes_no_second_survey(
     scan, survey, suffix, tmp_path
@@ -193,6 +210,8 @@ def test_an_export_keeps_the_fitted_bench_and_takes_no_second_survey(
     write_visibilities(scan, source := tmp_path / "scan.csv")
     sarad.export(source, path := tmp_path / f"surveyed{suffix}", calibration=survey)
     wanted, again = apply_survey(scan, survey), sarad.load_visibilities(path)
+    if suffix == ".csv":  # A reader of version 1 would take the horns to stand as drawn.
+        assert "format_version = 2" in path.read_text()
     assert again.as_built == survey.as_built and again.height_m == survey.height_m
     for name in ("u", "v", "values", "horns_m"):
         assert np.array_equal(getattr(again, name), getattr(wanted, name))

@@ -22,7 +22,7 @@ def test_a_survey_is_stopped_resumed_shown_and_used_by_the_next_scan(operator, t
             operator.click(window.done_button)
 
         operator.click(view.transport.start_button)
-        assert "(330, 0) mm" in view.places.text()
+        assert "(420, 0) mm" in view.places.text()
         confirm()
         operator.wait(lambda: client.prompt and client.prompt not in asked)
         with pytest.warns(UserWarning, match="beacon may still be"):
