@@ -24,7 +24,8 @@ Methods on a model
     ``forward`` makes a model of it, which ``solvers/`` and ``dual_krylov`` invert, with a prior
     from the data's ``spectrum``.
 Judging the result
-    ``fit`` sets a map against the data, and ``negatives`` against physics.
+    ``fit`` sets a map against the data, and ``negatives`` against physics. ``error_bars`` shakes it
+    with noise.
 What comes out
     ``maps``, with their ``remarks``. ``raster`` and ``figures`` draw them, and ``atomic`` puts each
     file in place. ``errors`` holds what is raised instead.

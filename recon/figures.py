@@ -31,12 +31,12 @@ def save_map_figure(brightness: BrightnessMap, path: str | Path) -> None:
     if brightness.remarks:
         caption = textwrap.fill(" ".join(brightness.remarks), 115)
         figure.supxlabel(caption, fontsize=7, parse_math=False)
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def save_comparison(panels: Mapping[str, BrightnessMap], path: str | Path) -> None:
     """Draw maps side by side under their titles, on one colour scale and the same axes."""
-    _save(comparison_figure(panels), path)
+    save_figure(comparison_figure(panels), path)
 
 
 def comparison_figure(panels: Mapping[str, BrightnessMap]) -> Figure:
@@ -138,7 +138,8 @@ def _draw_profile(panel: Axes, brightness: BrightnessMap) -> None:
     panel.set_xlabel("ξ" if along_xi else "η")
 
 
-def _save(figure: Figure, path: str | Path) -> None:
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Write a picture atomically, in the format that the suffix names."""
     if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
         raise DataError(f"{path}: a picture's name must end in {', '.join(FIGURE_SUFFIXES)}")
     with replacing(path) as scratch:

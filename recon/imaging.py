@@ -8,6 +8,7 @@ import numpy as np
 
 from recon.background import remove_receiver_term
 from recon.copies import without_copies
+from recon.error_bars import with_error_bars
 from recon.errors import DataError, DataWarning
 from recon.maps import BrightnessMap
 from recon.methods import find_method, method_settings
@@ -44,9 +45,12 @@ def reconstruct(
     else:
         rail = check_rail(vis, options) if warn_of_rail else Verdict(vis)
     vis = remove_receiver_term(rail.vis)
-    result = solve_with_mean(method, vis, _with_noted_tilt(options, vis))
-    options.report(1, 1)
+    options = _with_noted_tilt(options, vis)
+    result = solve_with_mean(method, vis, options.share(0, 0.05) if options.error_bars else options)
     method = result.method or method
+    if options.error_bars and result.tb_sigma is None:
+        result = with_error_bars(replace(result, method=method), vis, options.share(0.05, 1))
+    options.report(1, 1)
     if unused := sorted(options.given() - set(method_settings(method))):
         warnings.warn(f"{method} does not use {', '.join(unused)}", DataWarning, stacklevel=2)
     for doubt in _doubts(vis, options, result):

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import inf, isfinite
 from numbers import Integral
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recon.errors import DataError
 from recon.windows import WINDOWS
+
+if TYPE_CHECKING:
+    from recon.solvers.problem import Problem
 
 WEIGHTINGS = ("density", "natural")
 
@@ -53,6 +56,8 @@ class ImagingOptions:
     """Called with the work done and the work in all. It may raise, to stop the work."""
     self_calibrate: bool = False
     """Fit a focused bench's ring phases and twist to the data, and remove them on evidence."""
+    error_bars: bool = False
+    """Give ``tb_sigma`` also to a map that is not linear, by making it 20 times more."""
 
     def __post_init__(self) -> None:
         for name, choices in (("window", tuple(WINDOWS)), ("weighting", WEIGHTINGS)):
@@ -98,6 +103,9 @@ class ImagingOptions:
         """Pass progress on, if anyone listens."""
         if self.progress is not None:
             self.progress(done, total)
+
+    def solved(self, problem: "Problem", image: NDArray[np.float64]) -> None:
+        """Called with a model-based method's solution, for a subclass that wants it."""
 
     def share(self, start: float, stop: float) -> Self:
         """These options for one stage, whose progress spans that part of the whole."""

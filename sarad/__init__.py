@@ -36,6 +36,7 @@ _HOMES = {
     "load_calibration": "calib.stored",
     "load_survey": "calib.survey.file",
     "load_visibilities": "sarad.imaging",
+    "measure": "sarad.measuring",
     "read_config": "instrument.config_file",
     "read_map": "recon.files",
     "read_run": "instrument.run.reader",
@@ -70,6 +71,7 @@ if TYPE_CHECKING:
     from sarad.info import describe as describe
     from sarad.queueing.running import check_queue as check_queue
     from sarad.queueing.running import run_queue as run_queue
+    from sarad.measuring import measure as measure
     from sarad.replaying import replay as replay
     from sarad.surveying import survey as survey
     from simulators.bench.simulated import SimulatedBench as SimulatedBench

@@ -106,6 +106,19 @@ def image(
     """
     paths = [output] if isinstance(output, str | Path) else list(output or ())
     check_outputs(paths, _SUFFIXES, [source, *settings.values()])
+    find_method(method)
+    vis, options = load_with_options(source, options, settings)
+    brightness = reconstruct(vis, method, options)
+    for path in paths:
+        save_map(brightness, path)
+    return brightness
+
+
+def load_with_options(
+    source: str | Path | Visibilities, options: ImagingOptions | None, keywords: Mapping[str, Any]
+) -> tuple[Visibilities, ImagingOptions]:
+    """What the keywords of ``image`` ask to be imaged, and how."""
+    settings = dict(keywords)
     bounds = {
         name: settings.pop(name)
         for name in ("lower_k", "upper_k")
@@ -113,13 +126,9 @@ def image(
     }
     own = {field.name for field in fields(ImagingOptions)} & settings.keys()
     options = replace(options or ImagingOptions(), **{name: settings.pop(name) for name in own})
-    find_method(method)
     vis = load_visibilities(source, **settings)
     arrays: dict[str, Any] = {name: _bound(given, vis, options) for name, given in bounds.items()}
-    brightness = reconstruct(vis, method, replace(options, **arrays))
-    for path in paths:
-        save_map(brightness, path)
-    return brightness
+    return vis, replace(options, **arrays)
 
 
 def save_map(brightness: BrightnessMap, path: str | Path) -> None:

@@ -20,12 +20,14 @@ def filtered_map(
     shown_as: Callable[[Array], NDArray[np.floating]] | None = None,
     *,
     learnt: bool = False,
+    scatter: Array | None = None,
 ) -> BrightnessMap:
     """Σ passed · data / gain · pattern, with its error bars.
 
     ``to_images`` turns patterns into maps. ``shown_as`` does so with a window, which then blurs
     what is shown but does not count against the fit. ``learnt`` says that ``passed`` is Tikhonov's
-    filter at the likeliest weight, so that noise also moves the map through that weight.
+    filter at the likeliest weight, so that noise also moves the map through that weight. The
+    rows of ``scatter`` are the modes' responses to unit noise, if ``passed`` does not give them.
     """
     inverse = passed / modes.gains
     solution = (inverse * modes.data) @ modes.patterns
@@ -35,11 +37,13 @@ def filtered_map(
     moved = ((1 - passed) * inverse * modes.data) @ modes.patterns
 
     def responses(rows: slice) -> NDArray[np.floating]:
+        if scatter is not None:
+            return show(scatter[rows] / modes.gains @ modes.patterns)
         return show(inverse[rows, None] * modes.patterns[rows] + np.outer(pushes[rows], moved))
 
     return problem.to_map(
         np.asarray(to_images(solution), dtype=float),
         {**parameters, "effective_parameters": float(passed.sum())},
-        sigma=problem.noise_sigma(responses, len(inverse)),
+        sigma=problem.noise_sigma(responses, len(inverse if scatter is None else scatter)),
         shown=problem.grid.resample(show(solution), problem.shown),
     )

@@ -53,7 +53,12 @@ def singular_modes(matrix: Array, data: Array) -> Modes:
 
 def likeliest_weight(modes: Modes, noise: float) -> float:
     """The λ of ‖data − Ax‖² + λ‖x‖² that makes the data most probable."""
-    weights = modes.gains[0] ** 2 * np.logspace(-10, 4, 561)
-    spread = 1 + modes.gains**2 / weights[:, None]
-    surprise = np.sum(np.log(spread) + (modes.data / noise) ** 2 / spread, axis=1)
-    return float(weights[np.argmin(surprise)])
+    return float(likeliest_weights(modes.gains, modes.data / noise))
+
+
+def likeliest_weights(gains: Array, data: Array) -> Array:
+    """The same for each row of data with unit noise."""
+    weights = gains[0] ** 2 * np.logspace(-10, 4, 561)
+    spread = 1 + gains**2 / weights[:, None]
+    surprise = np.log(spread).sum(axis=1) + data**2 @ (1 / spread).T
+    return np.asarray(weights[np.argmin(surprise, axis=-1)])

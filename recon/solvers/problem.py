@@ -72,7 +72,7 @@ class Problem:
                 replace(self.vis, values=self.vis.values - moved),
                 options.prior_k,
             )
-        self._weights = _row_weights(self.vis)
+        self.weights = _row_weights(self.vis)
         free: dict[str, NDArray[np.complex128]] = {}
         if options.fit_offset:
             correlated = (~self.vis.zero_baseline).astype(complex)
@@ -81,18 +81,18 @@ class Problem:
             free["background_k"] = uniform_response(self.vis) - self.model.forward(uniform)
         self._free = free
         self._free_columns = np.reshape(
-            [self._whiten(v) for v in free.values()], (-1, 2 * len(self.vis))
+            [self.whiten(v) for v in free.values()], (-1, 2 * len(self.vis))
         ).T
-        self._free_span = linalg.orth(self._free_columns) if free else self._free_columns
-        self.data = self._project(self._whiten(self.vis.values))
-        self.count = real_values(self.vis) - self._free_span.shape[1]
+        self.free_span = linalg.orth(self._free_columns) if free else self._free_columns
+        self.data = self._project(self.whiten(self.vis.values))
+        self.count = real_values(self.vis) - self.free_span.shape[1]
 
     def apply(self, image: Array) -> Array:
         """A x, through the forward model."""
-        return self._project(self._whiten(self.model.forward(image)))
+        return self._project(self.whiten(self.model.forward(image)))
 
     def transpose(self, data: Array) -> Array:
-        real, imaginary = np.split(self._project(data) * self._weights, 2)
+        real, imaginary = np.split(self._project(data) * self.weights, 2)
         return self.model.adjoint(real + 1j * imaginary)
 
     @property
@@ -119,7 +119,7 @@ class Problem:
         if not matrix.any():
             raise DataError("these samples say nothing of the map: the patterns see none of it")
         if self._free:
-            inside = model.gather(self._free_span)
+            inside = model.gather(self.free_span)
             if rows < len(data):
                 # What the free unknowns do to the samples beyond the model's span needs rows too.
                 sizes, turn = linalg.eigh(np.eye(inside.shape[1]) - inside.T @ inside)
@@ -203,7 +203,7 @@ class Problem:
         """The unknowns that have no prior, as they best fit beside a map."""
         if not self._free:
             return {}
-        residual = self._whiten(self.vis.values - self.model.forward(image))
+        residual = self.whiten(self.vis.values - self.model.forward(image))
         values = np.linalg.lstsq(self._free_columns, residual)[0]
         fitted = dict(zip(self._free, values.tolist(), strict=True))
         if "background_k" in fitted:
@@ -224,6 +224,7 @@ class Problem:
         ``shown`` is what to show in place of the interpolated solution. ``clip`` holds that to the
         user's bounds exactly, whatever the rounding.
         """
+        self.options.solved(self, image)
         chi_square = float(np.sum((self.data - self.apply(image)) ** 2)) / max(self.count, 1)
         fit = {"chi_square": chi_square / (self.noise**2 if self.vis.sigma is None else 1)}
         remarks = warn_of_misfit(fit["chi_square"], self.count)
@@ -255,11 +256,12 @@ class Problem:
         result = assemble_map(self.vis, np.where(hidden, np.nan, tb), grid.xi, grid.eta, found_all)
         return replace(result, tb_sigma=sigma, remarks=tuple(remarks))
 
-    def _whiten(self, values: NDArray[np.complex128]) -> Array:
-        return np.concatenate([values.real, values.imag]) * self._weights
+    def whiten(self, values: NDArray[np.complex128]) -> Array:
+        """Real parts and then imaginary parts, over their sigma."""
+        return np.concatenate([values.real, values.imag]) * self.weights
 
     def _project(self, rows: Array) -> Array:
-        return rows - self._free_span @ (self._free_span.T @ rows) if self._free else rows
+        return rows - self.free_span @ (self.free_span.T @ rows) if self._free else rows
 
     def _bound(self, given: Bound | None, default: float) -> Array:
         if given is None:
