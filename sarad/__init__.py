@@ -69,9 +69,9 @@ if TYPE_CHECKING:
     from sarad.imaging import load_visibilities as load_visibilities
     from sarad.imaging import save_map as save_map
     from sarad.info import describe as describe
+    from sarad.measuring import measure as measure
     from sarad.queueing.running import check_queue as check_queue
     from sarad.queueing.running import run_queue as run_queue
-    from sarad.measuring import measure as measure
     from sarad.replaying import replay as replay
     from sarad.surveying import survey as survey
     from simulators.bench.simulated import SimulatedBench as SimulatedBench
