@@ -143,7 +143,7 @@ def open_file(_: Progress, path: Path) -> Opened:
         load_calibration(path) if found["kind"] == "calibration" else None,
         load_survey(path) if found["kind"] == "survey" and found.get("complete", True) else None,
         unfinished,
-        unfinished and found["in_progress"],
+        found["kind"] == "run" and found["in_progress"],
     )
 
 

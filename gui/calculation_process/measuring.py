@@ -31,7 +31,10 @@ class Result:
 
     text: str
     flags: tuple[str, ...] = ()
-    details: str = ""
+    remarks: str = ""
+    shares: str = ""
+    figures: tuple[float, float] | None = None
+    """The mean and its sigma."""
 
 
 def measure_regions(
@@ -89,8 +92,13 @@ def _result(meter: "Meter", region: Region) -> Result:
     unit = " K" * (meter.map.unit == "K")
     shares = {"noise": found.noise_k, "method": found.method_k, "calibration": found.calibration_k}
     parts = [f"{name} {share:.2g}{unit}" for name, share in shares.items() if share is not None]
-    details = "\n".join([f"Of the sigma: {', '.join(parts)}.", *found.remarks])
-    return Result(str(found), tuple(found.flags), details)
+    return Result(
+        str(found),
+        tuple(found.flags),
+        " ".join(found.remarks),
+        f"Shares of the sigma: {', '.join(parts)}.",
+        (found.mean_k, found.sigma_k),
+    )
 
 
 def _centred(picture: Picture, least: float = 0) -> Picture:

@@ -11,7 +11,7 @@ from sarad.catalogue import Measured
 
 _CHARTS = {
     "gain_v_k": "gain change (%)",
-    "receiver_k": "receiver (K)",
+    "receiver_k": "receiver change (K)",
     "lo_phase_deg": "LO phase (°)",
 }
 _COLOURS = {1: BLUE, 2: ORANGE, None: GREEN}
@@ -19,7 +19,7 @@ _LEAST_SPAN_S = 60.0
 
 
 class History(Canvas):
-    """Each gain is shown against its first, since the channels differ more than they drift."""
+    """Each channel is shown against its first, since the two differ more than they drift."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -32,11 +32,16 @@ class History(Canvas):
             plot.showGrid(y=True, alpha=0.15)
             self.addItem(plot, n, 0)
 
-    @staticmethod
-    def key() -> str:
-        """The legend, as markup."""
-        marks = [f"<b style='color: {_COLOURS[n]}'>●</b>&nbsp;channel&nbsp;{n}" for n in (1, 2)]
-        return " &nbsp; ".join([*marks, "Bars are ±1 σ; times are local."])
+    def key(self) -> str:
+        """The legend, with the figures that the changes start from, as markup."""
+        first = {(f.quantity, f.channel): f.value for f in reversed(self._history)}
+        lines = [
+            f"<b style='color: {_COLOURS[n]}'>●</b> channel {n}, from "
+            f"{1e3 * first['gain_v_k', n]:.4g} mV/K and {first['receiver_k', n]:.1f} K"
+            for n in (1, 2)
+            if ("gain_v_k", n) in first
+        ]
+        return "<br>".join([*lines, "Bars are ±1 σ, and times are local."])
 
     def show_history(self, history: Sequence[Measured]) -> None:
         if history != self._history:
@@ -60,6 +65,8 @@ class History(Canvas):
                 x, y, sigma = np.transpose(series)
                 if quantity == "gain_v_k":
                     y, sigma = 100 * (y / y[0] - 1), 100 * sigma / abs(y[0])
+                elif quantity == "receiver_k":
+                    y = y - y[0]
                 plot.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * sigma, pen=colour))
                 style = {"symbol": "o", "symbolSize": 7, "symbolBrush": colour, "symbolPen": None}
                 plot.plot(x, y, pen=colour, antialias=True, **style)

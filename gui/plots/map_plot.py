@@ -33,6 +33,7 @@ class MapPlot(Canvas):
         self.bar.axis.enableAutoSIPrefix(False)
         self.bar.axis.setWidth(None)
         self.bar.getAxis("left").setWidth(4)
+        self.bar.getAxis("bottom").setHeight(38)  # Level with the map's own axis.
         self.line = pg.LineSegmentROI(
             [(0, 0), (1, 0)],
             pen=pg.mkPen(LINE_COLOUR, width=2),

@@ -93,8 +93,7 @@ class MapPane(Pane):
         self._services.quick.cancel(f"{self.name} watch")
         self.opened, self._edition, self._stamp = opened, next(_EDITIONS), None
         self.options.suit(opened.kind)
-        if opened.unfinished:
-            self._look_at_run()
+        self._look_at_run()
         self._turn_page()
         self._reimage()
 
@@ -143,7 +142,7 @@ class MapPane(Pane):
 
     def _look_at_run(self) -> None:
         """Follow an unfinished run by its file, since any program may be the one to finish it."""
-        if (opened := self.opened) is None or not opened.unfinished:
+        if (opened := self.opened) is None or not (opened.unfinished or opened.in_progress):
             return
 
         def seen(progress: tuple[bool, reviewing.Stamp]) -> None:
@@ -175,6 +174,8 @@ def _setting_text(name: str, value: Any) -> str:
         "pixels": "{} pixels",
         "lower_k": "≥ {:g} K",
         "upper_k": "≤ {:g} K",
+        "channels": "channels {}",
+        "times": "times {}",
         "use_survey": "no survey",
         "self_calibrate": "self-calibration",
         "subtract_flat": "less the flat",

@@ -52,9 +52,9 @@ class Colours(QtWidgets.QWidget):
         self.palette_choice.activated.connect(lambda *_: self.changed.emit())
         for end in (self.low, self.high):
             end.editingFinished.connect(self.changed.emit)
-            end.setFixedWidth(62)
-        self.palette_choice.setFixedWidth(108)
-        self.setLayout(row(self.palette_choice, self.low, label("to"), self.high))
+            end.setFixedWidth(56)
+        self.palette_choice.setFixedWidth(104)
+        self.setLayout(row(label("Colours"), self.palette_choice, self.low, label("to"), self.high))
         self.layout().setContentsMargins(0, 0, 0, 0)
 
     def levels(self, automatic: tuple[float, float]) -> tuple[float, float]:
@@ -97,6 +97,11 @@ class Options(QtWidgets.QWidget):
             "lower_k": Number("A bound", "none", "No pixel may be colder than this"),
             "upper_k": Number("A bound", "none", "No pixel may be warmer than this"),
         }
+        self.selection = {
+            "channels": _text("channels", "The channels to image, such as 0-3,7; empty for all"),
+            "pol": _text("pol", "A polarisation, such as XX; empty for total intensity"),
+            "times": _text("times", "The times to image, by number; empty for all"),
+        }
         self.calibration = PathField("Use another calibration", folder, False, "the run's own")
         self.survey = PathField("Use a survey of the rail", folder, False, "the run's own")
         self.ticks = {
@@ -114,7 +119,8 @@ class Options(QtWidgets.QWidget):
             box.activated.connect(self._edited)
         for tick in self.ticks.values():
             tick.clicked.connect(self._edited)
-        for edit in (*self.numbers.values(), self.calibration.edit, self.survey.edit):
+        texts = *self.selection.values(), self.calibration.edit, self.survey.edit
+        for edit in (*self.numbers.values(), *texts):
             edit.editingFinished.connect(self._edited)
         for field in (self.calibration, self.survey):
             field.changed.connect(lambda edit=field.edit: edit.isModified() or self._edited())
@@ -134,6 +140,7 @@ class Options(QtWidgets.QWidget):
             ("Weighting", self.lists["weighting"]),
             ("Calibration", self.calibration),
             ("Survey", self.survey),
+            ("Only", row(*self.selection.values())),
         )
         fields.insertRow(0, "Method", self.method)
         fields.insertRow(1, self.purpose)
@@ -156,6 +163,11 @@ class Options(QtWidgets.QWidget):
         given = {
             **{name: number.value() for name, number in self.numbers.items()},
             **{name: box.currentData() for name, box in self.lists.items()},
+            **{
+                n: e.text().strip() or None
+                for n, e in self.selection.items()
+                if e.isEnabledTo(self)
+            },
             "calibration": [field.path for field in fields if field.path] or None,
             **{name: on for name, on in ticked.items() if on != (name == "use_survey")},
         }
@@ -173,6 +185,8 @@ class Options(QtWidgets.QWidget):
         self.purpose.setText("This file holds a finished map." if stored else purpose)
         for widget in (self.calibration, self.ticks["subtract_flat"], self.ticks["use_survey"]):
             widget.setEnabled(run)
+        for edit in self.selection.values():
+            edit.setEnabled(self._kind != "run")
         self.survey.setEnabled(not run or self.ticks["use_survey"].isChecked())
         for field in (self.calibration, self.survey):
             field.edit.setPlaceholderText("the run's own" if run else "none")
@@ -182,6 +196,10 @@ class Options(QtWidgets.QWidget):
         except ValueError as error:
             self.problem.setText(str(error))
         self.problem.setVisible(bool(self.problem.text()))
+
+
+def _text(empty: str, tip: str) -> Any:
+    return QtWidgets.QLineEdit(placeholderText=empty, toolTip=tip, acceptDrops=False)
 
 
 def _tick(text: str, tip: str) -> Any:

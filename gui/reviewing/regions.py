@@ -15,7 +15,7 @@ from gui.file_dialogs import ask_to_open, ask_to_save
 from gui.plots.region_plot import RegionPlot
 from gui.services import Services
 from gui.theme import AMBER, INK, MUTED
-from gui.widgets import Line, column, row, tooltip
+from gui.widgets import column, label, restyle, row, sentence, tooltip
 from recon.measuring.regions import Region
 
 Qt = QtCore.Qt
@@ -25,8 +25,8 @@ _TOOLS = {
     "rectangle": "Drag on the map, from corner to corner.",
     "polygon": "Click each corner, then the first one again.",
 }
-_FIRST_HINT = "Choose a shape and draw it, to read a mean ± sigma."
-_HINT = "Drag a region or its dots. Double-click a name to change it."
+_FIRST_HINT = "Draw a shape to read its mean ± sigma."
+_HINT = "Drag it or its dots. Double-click a name to edit."
 _WAITING = Result("…")
 _FILES = "Regions (*.csv *.tsv *.txt)"
 
@@ -52,14 +52,15 @@ class Regions(QtWidgets.QFrame):
         self.remove_button = _tool("Remove", self.remove, "Remove the chosen region (Delete)")
         self.load_button = _tool("Load…", self._ask_to_load, "Add the regions of a file")
         self.save_button = _tool("Save…", self._ask_to_save, "Also for sarad measure --regions")
-        self.hint, self.table = Line(look="muted"), _table()
+        self.copy_button = _tool("Copy", self._copy, "Copy the table, for a spreadsheet")
+        self.hint, self.table = label(look="muted", wrap=True), _table()
         self.table.itemChanged.connect(self._renamed)
         self.table.itemSelectionChanged.connect(self._draw)
         tools = row(
             *self.tools.values(), None, self.remove_button, self.load_button, self.save_button
         )
         tools.setSpacing(3)
-        self.setLayout(column(tools, (self.table, 1), self.hint))
+        self.setLayout(column(tools, (self.table, 1), row((self.hint, 1), self.copy_button)))
         self.layout().setContentsMargins(8, 6, 8, 4)
         self.layout().setSpacing(3)
         self._refresh()
@@ -151,6 +152,18 @@ class Regions(QtWidgets.QFrame):
 
         ask_to_save(self, "Save the regions", self._folder() / "regions.csv", [".csv"], chosen)
 
+    def _copy(self) -> None:
+        parts = ("mean", "sigma", "remarks")
+        rows = [["region", *(f"{name} {part}" for name in self._subjects for part in parts)]]
+        for region in self.regions:
+            rows.append([_cell(region.name)])
+            for subject in self._subjects.values():
+                result = self._results[subject][region]
+                figures = [f"{x:.6g}" for x in result.figures] if result.figures else ["", ""]
+                rows[-1] += [*figures, _cell(result.remarks)]
+        QtWidgets.QApplication.clipboard().setText("".join("\t".join(r) + "\n" for r in rows))
+        self._services.told.emit("copied the regions' table")
+
     def _measure(self) -> None:
         """One request at a time, so that a drag neither piles them up nor cancels a slow first."""
         if self._asked is not None:
@@ -184,19 +197,23 @@ class Regions(QtWidgets.QFrame):
         self._measure()
         table, headings = self.table, ["Region", *self._subjects]
         table.blockSignals(True)
+        selected, widened = self._selected(), table.columnCount() < len(headings)
         table.setRowCount(len(self.regions))
         table.setColumnCount(len(headings))
         table.setHorizontalHeaderLabels(headings)
         for n, region in enumerate(self.regions):
-            _fill(table, n, 0, Result(region.name), fresh=True)
+            _fill(table, n, 0, Result(region.name, (), _place(region)), fresh=True)
             for m, subject in enumerate(self._subjects.values(), 1):
                 result = self._results[subject].get(region)
                 shown = result or self._earlier.get((subject, n), _WAITING)
                 _fill(table, n, m, shown, fresh=result is not None)
+        if widened and selected >= 0:
+            table.selectRow(selected)
         table.blockSignals(False)
         for tool in self.tools.values():
             tool.setEnabled(bool(self._plots))
         self.save_button.setEnabled(bool(self.regions))
+        self.copy_button.setEnabled(bool(self.regions and self._subjects) and self.settled)
         self._draw()
         self.changed.emit()
 
@@ -208,13 +225,30 @@ class Regions(QtWidgets.QFrame):
         self.remove_button.setEnabled(selected >= 0)
         hint = _HINT if self.regions else _FIRST_HINT
         if self._asked is not None and not any(key[0] == self._asked for key in self._earlier):
-            hint = "Working out the uncertainties, once for each map…"
-        self.hint.setText(_TOOLS.get(shape, hint))
+            hint = "Working out the sigmas, once for each map…"
+        chosen = self.regions[selected] if selected >= 0 and not shape else None
+        results = (known[chosen] for known in self._results.values() if chosen in known)
+        if doubt := next((r.remarks for r in results if r.flags or not r.figures), ""):
+            restyle(self.hint, sentence(doubt), "caution")
+        else:
+            restyle(self.hint, _TOOLS.get(shape, hint), "muted")
 
 
 def _named(region: Any, name: str) -> Region:
     renamed: Region = replace(region, name=name)
     return renamed
+
+
+def _place(region: Region) -> str:
+    left, right, bottom, top = region.bounds
+    centre = f"({(left + right) / 2:.3g}, {(bottom + top) / 2:.3g})"
+    return f"A {region.shape}, {right - left:.3g} wide and {top - bottom:.3g} high, at {centre}."
+
+
+def _cell(text: str) -> str:
+    """On one line, and never a formula."""
+    text = " ".join(text.split())
+    return "'" * text.startswith(tuple('=+-@"')) + text
 
 
 def _text(result: Result | None) -> str:
@@ -230,7 +264,7 @@ def _fill(table: Any, row_number: int, column_number: int, result: Result, fresh
     if item.data(Qt.ItemDataRole.UserRole) != (state := repr((result, fresh))) or not column_number:
         item.setData(Qt.ItemDataRole.UserRole, state)
         item.setText(_text(result))
-        item.setToolTip(tooltip(f"{_text(result)}\n{result.details}".strip()))
+        item.setToolTip(tooltip(f"{_text(result)}\n{result.remarks}\n{result.shares}".strip()))
         item.setForeground(QtGui.QColor(MUTED if not fresh else AMBER if result.flags else INK))
 
 

@@ -31,7 +31,7 @@ _MODES = {
     "A and B": "Two maps side by side, on one colour scale",
     "A − B": "Their difference, and its significance",
 }
-_READING_SETTINGS = ("calibration", "subtract_flat", "use_survey")
+_READING_SETTINGS = ("calibration", "subtract_flat", "use_survey", "channels", "pol", "times")
 _POINTING = "Point to read a value. Scroll to zoom, double-click to fit."
 
 
@@ -112,7 +112,7 @@ class ReviewView(QtWidgets.QWidget):
         self._profile_card.setLayout(column(self.profiling, (self.profile, 1)))
         self._profile_card.layout().setContentsMargins(8, 4, 4, 2)
         self._profile_card.layout().setSpacing(0)
-        self._results = row((self.regions, 1), (self._profile_card, 1))
+        self._results = row((self.regions, 3), (self._profile_card, 2))
         self.splitter = QtWidgets.QSplitter(childrenCollapsible=False)
         maps = row(*((pane, 1) for pane in self._all))
         self.splitter.addWidget(holder(column((maps, 1), self.readout)))
@@ -146,8 +146,7 @@ class ReviewView(QtWidgets.QWidget):
         ways, turns = QtCore.Qt.Orientation, QtWidgets.QBoxLayout.Direction
         self.splitter.setOrientation(ways.Vertical if two else ways.Horizontal)
         self._results.setDirection(turns.LeftToRight if two else turns.TopToBottom)
-        self._results.setStretch(0, 3 if two else 2)
-        self._results.parentWidget().setMinimumSize(*((0, 140) if two else (410, 0)))
+        self._results.parentWidget().setMinimumSize(*((0, 156) if two else (410, 0)))
         self.splitter.setSizes([10_000, 1])
         if mode != "A" and self.second.opened is None and self.first.opened:
             other = "auto" if self.first.method.currentData() == "dusty" else "dusty"

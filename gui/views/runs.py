@@ -54,7 +54,7 @@ class RunsView(QtWidgets.QWidget):
         self.no_history.setText("This folder has no finished calibration.")
         self.no_history.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.bench.activated.connect(lambda *_: self._show_history())
-        self._key = QtWidgets.QLabel(History.key(), wordWrap=True)
+        self._key = QtWidgets.QLabel(wordWrap=True)
         runs = card(
             "Recordings",
             row((self.folder_line, 1), self.search, self.folder_button),
@@ -90,7 +90,7 @@ class RunsView(QtWidgets.QWidget):
             self._forget(set(self._stamps))
             self._refresh("Reading the folder…")
         job = partial(reviewing.folder_stamps, folder=folder)
-        self._services.slow.submit("runs", job, self._compare, self._fail)
+        self._services.quick.submit("runs", job, self._compare, self._fail)
 
     def _compare(self, stamps: dict[Path, Stamp]) -> None:
         self._forget(self._stamps.keys() - stamps.keys())
@@ -111,7 +111,7 @@ class RunsView(QtWidgets.QWidget):
 
         if paths and self.isVisible():
             job = partial(reviewing.list_some, paths=paths[:_MOST_AT_ONCE])
-            self._services.slow.submit("runs", job, found, self._fail)
+            self._services.quick.submit("runs", job, found, self._fail)
             self._refresh(f"Reading, with {len(paths)} files to go…" if paths[3:] else "")
         else:
             self._watch.start()
@@ -149,6 +149,7 @@ class RunsView(QtWidgets.QWidget):
                 self.bench.addItem(name, name)
             choose(self.bench, earlier)
         self.history.show_history([f for f in history if f.bench == self.bench.currentData()])
+        self._key.setText(self.history.key())
         for widget in (self.bench, self.history, self._key):
             widget.setVisible(bool(history))
         self.no_history.setVisible(not history)
