@@ -122,6 +122,7 @@ class ReviewView(QtWidgets.QWidget):
         # Or the window would grow to hold all three panes, in the moment of changing between them.
         policy = QtWidgets.QSizePolicy.Policy
         self.splitter.setSizePolicy(policy.Ignored, policy.Expanding)
+        self.splitter.setMinimumWidth(880)
         self.setLayout(row(side, (self.splitter, 1)))
 
     def show_file(self, opened: calculations.Opened, pane: MapPane | None = None) -> None:
