@@ -90,8 +90,8 @@ def _result(meter: "Meter", region: Region) -> Result:
     except DataError as error:
         return Result("no value", (), str(error))
     unit = " K" * (meter.map.unit == "K")
-    shares = {"noise": found.noise_k, "method": found.method_k, "calibration": found.calibration_k}
-    parts = [f"{name} {share:.2g}{unit}" for name, share in shares.items() if share is not None]
+    shares = {"noise": found.noise_k, "method": found.method_k, **found.shares_k}
+    parts = [f"{name} {share:.2g}{unit}" for name, share in shares.items()]
     return Result(
         str(found),
         tuple(found.flags),

@@ -13,6 +13,7 @@ from gui.reviewing.map_pane import MapPane
 from gui.reviewing.options import Colours
 from gui.reviewing.pane import Pane
 from gui.services import Services
+from gui.widgets import label, tooltip
 
 _NEEDS_TWO = "A − B needs a map in both A and B.\nChoose “A and B” to open them."
 
@@ -24,9 +25,11 @@ class DifferencePane(Pane):
         self.subject: measuring.Subject = ()
         self._found: tuple[Imaged, Picture] | None = None
         self.in_sigmas = QtWidgets.QCheckBox("Significance")
-        self.in_sigmas.setToolTip("Each pixel over its own sigma. Beyond ±3, chance is unlikely.")
+        self.in_sigmas.setToolTip("Show each pixel over its own sigma, which is of noise alone")
         self.in_sigmas.toggled.connect(lambda *_: self._found and self._show(self._found))
+        self.verdict = label(wrap=True)
         self.lay_out([], [self.in_sigmas])
+        self.layout().insertWidget(1, self.verdict)
 
     @property
     def title_text(self) -> str:
@@ -54,6 +57,11 @@ class DifferencePane(Pane):
             job = partial(measuring.subtract_maps, subject=subject)
             self._services.measuring.submit(self.name, job, self._show, self.fail, self.advance)
             self.begin("Working out the difference and its sigma…")
+
+    def refresh(self) -> None:
+        self.verdict.setText(self.imaged.remarks[0] if self.imaged else "")
+        self.file.setToolTip(tooltip(self.title_text))
+        super().refresh()
 
     def _show(self, found: tuple[Imaged, Picture]) -> None:
         self._found = imaged, sigmas = found

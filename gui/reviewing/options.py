@@ -98,9 +98,9 @@ class Options(QtWidgets.QWidget):
             "upper_k": Number("A bound", "none", "No pixel may be warmer than this"),
         }
         self.selection = {
-            "channels": _text("channels", "The channels to image, such as 0,2,5-7 or 1.0-1.2GHz; empty for all"),
+            "channels": _text("channels", "Such as 0,2,5-7 or 1.0-1.2GHz; empty for all"),
             "pol": _text("pol", "A polarisation, such as XX; empty for total intensity"),
-            "times": _text("times", "The times to image, such as 0,2,5-7 or 0-30s; empty for all"),
+            "times": _text("times", "Such as 0,2,5-7 or 0-30s; empty for all"),
         }
         self.calibration = PathField("Use another calibration", folder, False, "the run's own")
         self.survey = PathField("Use a survey of the rail", folder, False, "the run's own")

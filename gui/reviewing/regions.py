@@ -251,9 +251,10 @@ def _cell(text: str) -> str:
     return "'" * text.startswith(tuple('=+-@"')) + text
 
 
-def _text(result: Result | None) -> str:
+def _text(result: Result | None, brief: bool = False) -> str:
     result = result or _WAITING
-    return result.text + f"  ⚠ {', '.join(result.flags)}" * bool(result.flags)
+    flags = " ⚠" if brief else f"  ⚠ {', '.join(result.flags)}"
+    return result.text + flags * bool(result.flags)
 
 
 def _fill(table: Any, row_number: int, column_number: int, result: Result, fresh: bool) -> None:
@@ -261,11 +262,9 @@ def _fill(table: Any, row_number: int, column_number: int, result: Result, fresh
         table.setItem(row_number, column_number, item := QtWidgets.QTableWidgetItem())
         if column_number:
             item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
-    if item.data(Qt.ItemDataRole.UserRole) != (state := repr((result, fresh))) or not column_number:
-        item.setData(Qt.ItemDataRole.UserRole, state)
-        item.setText(_text(result))
-        item.setToolTip(tooltip(f"{_text(result)}\n{result.remarks}\n{result.shares}".strip()))
-        item.setForeground(QtGui.QColor(MUTED if not fresh else AMBER if result.flags else INK))
+    item.setText(_text(result, brief=table.columnCount() > 3))
+    item.setToolTip(tooltip(f"{_text(result)}\n{result.remarks}\n{result.shares}".strip()))
+    item.setForeground(QtGui.QColor(MUTED if not fresh else AMBER if result.flags else INK))
 
 
 def _tool(text: str, clicked: Callable[[], None], tip: str, checkable: bool = False) -> Any:

@@ -122,7 +122,7 @@ class ReviewView(QtWidgets.QWidget):
         # Or the window would grow to hold all three panes, in the moment of changing between them.
         policy = QtWidgets.QSizePolicy.Policy
         self.splitter.setSizePolicy(policy.Ignored, policy.Expanding)
-        self.splitter.setMinimumWidth(880)
+        self.splitter.setMinimumWidth(920)
         self.setLayout(row(side, (self.splitter, 1)))
 
     def show_file(self, opened: calculations.Opened, pane: MapPane | None = None) -> None:
@@ -147,7 +147,8 @@ class ReviewView(QtWidgets.QWidget):
         ways, turns = QtCore.Qt.Orientation, QtWidgets.QBoxLayout.Direction
         self.splitter.setOrientation(ways.Vertical if two else ways.Horizontal)
         self._results.setDirection(turns.LeftToRight if two else turns.TopToBottom)
-        self._results.parentWidget().setMinimumSize(*((0, 156) if two else (410, 0)))
+        beside = 410 if mode == "A" else 520
+        self._results.parentWidget().setMinimumSize(*((0, 156) if two else (beside, 0)))
         self.splitter.setSizes([10_000, 1])
         if mode != "A" and self.second.opened is None and self.first.opened:
             other = "auto" if self.first.method.currentData() == "dusty" else "dusty"
