@@ -34,6 +34,8 @@ _DECISIVE = 0.4
 """An advantage, for each value, that refining the smooth prior's spectrum does not win back."""
 _UNCOUNTED = 1.2
 """The sharp fit's count of its parameters is an estimate, and low by about this factor."""
+_TERRACED = 1.6
+"""The factor in 2-D, where terraces fit a slope as well as it fits itself, with twice the error."""
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
@@ -67,11 +69,12 @@ def _sharp_or_smooth(vis: Visibilities, options: ImagingOptions) -> BrightnessMa
     problem = _wide_enough(sharp_problem(vis, options), vis)
     problem.options = options.share(0.4, 0.8)
     sharp = fit_sharp(problem, count_parameters=True)
+    charged = sharp.parameters * (_UNCOUNTED if vis.direction else _TERRACED)
 
     def advantage_over(fit: SmoothFit) -> float:
         count = len(fit.system.data)
         error = _held_out(fit.misfit, fit.posterior.parameters, count)
-        return error - _held_out(sharp.misfit, _UNCOUNTED * sharp.parameters, count)
+        return error - _held_out(sharp.misfit, charged, count)
 
     problem.options = options.share(0.8, 0.95)
     smooth = fit_smooth(problem, lambda fit: advantage_over(fit) > _DECISIVE * len(fit.system.data))

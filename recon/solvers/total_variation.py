@@ -26,6 +26,8 @@ from recon.visibilities import Visibilities
 _PIXELS_A_CELL = 6.5
 _WEIGHT = 0.5
 """In 2-D, μ over the noise's pull on an edge."""
+_LEAST_WEIGHT = 1.1
+"""The same over its pull on a strip one cell wide, which needs no wealth of short baselines."""
 _FAINT = 6.0
 """The height, over the noise of a resolution cell, from which an edge is taken to be real."""
 _STEPS = 120
@@ -130,7 +132,8 @@ def fit_sharp(problem: Problem, *, count_parameters: bool = False) -> SharpFit:
     pull = _noise_pull(noise_maps)
     if grid.direction:
         return min(_sweep(state, pull, options), key=lambda fit: fit.misfit + 2 * fit.parameters)
-    weight, steps = options.weight or _WEIGHT * pull, options.iterations or _STEPS
+    least = 0.0 if problem.is_wide else _LEAST_WEIGHT * float(np.sqrt(gain_squared))
+    weight, steps = options.weight or max(_WEIGHT * pull, least), options.iterations or _STEPS
     state.run(plain_penalty(grid.shape), weight, -(-steps // 3))
     states = [state]
     for done in range(_ROUNDS):

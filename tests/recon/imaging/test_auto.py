@@ -79,3 +79,18 @@ def test_what_is_picked(observe, y_sky):
     assert reconstruct(bench, options=ImagingOptions(memory_mb=0.1)).method == "final"
     with pytest.raises(DataError, match="choose the method"):
         reconstruct(bench, options=ImagingOptions(weight=1))
+
+
+@pytest.mark.slow
+def test_narrow_blobs_near_the_edge_are_not_terraced(observe):
+    places = [(0.31, 0.05), (-0.1, 0.3), (-0.28, -0.15), (0.12, -0.29), (0.03, 0)]
+    rows_k = 290 - sum(110 * np.exp(-((X_M - x) ** 2 + (Y_M - y) ** 2) / 0.0032) for x, y in places)
+    vis = observe(Scene.from_grid(rows_k, 0.9, 290), rings=19, angles=56)
+    assert reconstruct(vis).method == "smooth"
+
+
+@pytest.mark.slow
+def test_an_economical_scan_is_sharp_even_if_the_smooth_map_stays_above_zero(observe, error_k):
+    found = reconstruct(observe(NAMED_SCENES["ln2"], rings=19))
+    assert found.method == "tv" and found.parameters["chi_square"] > 0.8
+    assert error_k(found, NAMED_SCENES["ln2"]) < 8
