@@ -5,7 +5,7 @@ gain ratio and δ the quadrature error. A sweep turns z, so (I, Q) traces an ell
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,9 @@ _NO_CORRELATION = (
     "the noise source gives no correlation: is it off, its load not switched in, "
     "or one receiver's LO missing?"
 )
+_LIMITS = np.array([[0, -1, -45, -1, -1], [3, 1, 45, 1, 1]])
+"""Of the ellipse: its radius, ln r, δ in degrees, and its centre."""
+_MOST_STEPS = 100
 
 
 def unmix(i_q: ArrayLike, gain_ratio: float, quadrature_deg: float) -> NDArray[np.complex128]:
@@ -40,8 +43,6 @@ def fit_phase(sweep: Sequence[Reading]) -> Phase:
 
     The ellipse is fitted by its shape alone, so an uneven shifter does not spoil r and δ.
     """
-    from scipy.optimize import least_squares
-
     if len(sweep) < 6:
         raise CalibrationError("the phase calibration needs a sweep of at least six settings")
     setting_deg = np.array([reading.step.phase_deg for reading in sweep], dtype=float)
@@ -64,29 +65,38 @@ def fit_phase(sweep: Sequence[Reading]) -> Phase:
         phase_deg = np.degrees(np.unwrap(np.angle(true(ellipse))))
         return np.polyfit(setting_deg, phase_deg, 1), phase_deg
 
-    fit = least_squares(
-        lambda ellipse: (abs(true(ellipse)) - ellipse[0]) * radius_v / error_v,
-        [1.0, 0.0, 0.0, 0.0, 0.0],
-        bounds=([0, -1, -45, -1, -1], [3, 1, 45, 1, 1]),
-    )
-    (slope, lo_phase_deg), phase_deg = line(fit.x)
-    if fit.active_mask.any() or abs(slope) < 0.6:
+    def off_circle(ellipse: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray((abs(true(ellipse)) - ellipse[0]) * radius_v / error_v)
+
+    # Gauss-Newton by hand: every map of a run comes here, and scipy.optimize is slow to import.
+    ellipse = np.array([1.0, 0.0, 0.0, 0.0, 0.0])
+    for _ in range(_MOST_STEPS):
+        slopes, residuals = _slopes(off_circle, ellipse), off_circle(ellipse)
+        trials = ellipse - np.outer(0.5 ** np.arange(12), np.linalg.lstsq(slopes.T, residuals)[0])
+        enough = residuals @ residuals * (1 - 1e-12)
+        better = (t for t in trials.clip(*_LIMITS) if np.sum(off_circle(t) ** 2) < enough)
+        if (trial := next(better, None)) is None:
+            break
+        ellipse = trial
+    (slope, lo_phase_deg), phase_deg = line(ellipse)
+    at_limit = np.abs(ellipse - _LIMITS).min() < 0.01
+    if at_limit or abs(slope) < 0.6 or np.linalg.matrix_rank(slopes) < len(ellipse):
         raise CalibrationError(
             "the phase sweep traces no whole ellipse: "
             "is I or Q dead, or does the shifter turn much less than 360°?"
         )
-    ellipse_covariance = np.linalg.inv(fit.jac.T @ fit.jac) * _excess(fit.fun, 5)
+    ellipse_covariance = np.linalg.inv(slopes @ slopes.T) * _excess(residuals, 5)
     # The line is uncertain through the noise along the ellipse, and through the ellipse itself.
     error_deg = math.degrees(error_v / radius_v)
     design = np.vander(setting_deg, 2)
     misfit = (phase_deg - design @ [slope, lo_phase_deg]) / error_deg
-    leverage = np.array([(line(fit.x + h)[0] - line(fit.x)[0]) / 1e-6 for h in 1e-6 * np.eye(5)])
+    leverage = _slopes(lambda ellipse: line(ellipse)[0], ellipse)
     covariance = np.linalg.inv(design.T @ design) * error_deg**2 * _excess(misfit, 2)
     slope_sigma, phase_sigma_deg = np.sqrt(
         np.diag(covariance + leverage.T @ ellipse_covariance @ leverage)
     )
     _, ratio_error, quadrature_sigma_deg, _, _ = np.sqrt(np.diag(ellipse_covariance))
-    ratio, quadrature_deg = math.exp(fit.x[1]), float(fit.x[2])
+    ratio, quadrature_deg = math.exp(ellipse[1]), float(ellipse[2])
     return Phase(
         time_s=mean_time_s(sweep),
         lo_phase_deg=Estimate((lo_phase_deg + 180) % 360 - 180, phase_sigma_deg),
@@ -103,6 +113,14 @@ def residual_phase_deg(reading: Reading) -> Estimate:
     i_q, error_v = complex(*reading.mean_v), float(standard_error_v([reading]).mean())
     require_correlation(abs(i_q), error_v)
     return Estimate(float(np.angle(i_q, deg=True)), math.degrees(error_v / abs(i_q)))
+
+
+def _slopes(
+    function: Callable[[NDArray[np.float64]], NDArray[np.float64]], point: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """One row for each variable."""
+    nudges = 1e-5 * np.eye(len(point))
+    return np.array([(function(point + h) - function(point - h)) / 2e-5 for h in nudges])
 
 
 def _aligned_deg(

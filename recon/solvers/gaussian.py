@@ -77,7 +77,8 @@ class CosineSystem:
         if pixels not in (None, self.shape[0]):
             cosines = fft.dct(np.eye(pixels), norm="ortho", axis=0)[: len(cosines)]
             cosines = cosines * np.sqrt(len(cosines.T) / self.shape[0])
-        padded = np.zeros((*amplitudes.shape[:-1], *self._corner.shape))
+        cosines = cosines.astype(amplitudes.dtype, copy=False)
+        padded = np.zeros((*amplitudes.shape[:-1], *self._corner.shape), amplitudes.dtype)
         padded[..., self._corner] = amplitudes
         images = padded @ cosines
         return np.asarray(images if len(self.shape) == 1 else cosines.T @ images)
@@ -217,7 +218,8 @@ def smooth_map(problem: Problem, fit: SmoothFit) -> BrightnessMap:
     grid = grid if grid.direction else PixelGrid(pixels, grid.radius)
 
     def responses(rows: slice) -> Array:
-        return fit.system.to_images(gains[rows] / problem.noise, grid.pixels)
+        # Single precision halves the time, and is ample for an error bar.
+        return fit.system.to_images((gains[rows] / problem.noise).astype("f4"), grid.pixels)
 
     return problem.to_map(image, parameters, sigma=problem.noise_sigma(responses, len(gains), grid))
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from recon.solvers.modes import Array
 
@@ -90,7 +90,10 @@ class _FewUnknowns(Posterior):
         return self._through_inverse(self._system.matrix * self._scale)
 
     def _through_inverse(self, rows: Array) -> Array:
-        return np.asarray(rows @ self._root.T @ self._root * self._scale)
+        columns = np.atleast_2d(rows).T
+        for transposed in (False, True):
+            columns = blas.dtrmm(1, self._root, columns, lower=True, trans_a=transposed)
+        return np.asarray(columns.T.reshape(rows.shape) * self._scale)
 
 
 def posterior_of(system: LinearSystem, variance: Array) -> Posterior:

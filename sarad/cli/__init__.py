@@ -1,5 +1,7 @@
 """The command line: finds the commands, and turns every failure into one line on stderr."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -83,8 +85,11 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _spare_the_cores() -> None:
-    """A map's matrices are too small for BLAS's threads, which would mostly spin and wait."""
+def _tune_for_one_map() -> None:
+    # The libraries make many lasting objects, which each search for cycles would go through again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # A map's matrices are too small for BLAS's threads, which would mostly spin and wait.
     names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
     if not any(name in os.environ for name in names):
         os.environ.update(dict.fromkeys(names, "1"))
@@ -92,7 +97,7 @@ def _spare_the_cores() -> None:
 
 def main() -> None:
     if sys.argv[1:2] == ["image"]:
-        _spare_the_cores()
+        _tune_for_one_map()
     for stream in (sys.stdout, sys.stderr):
         # A legacy console cannot show ξ or λ; that must not end a run.
         if hasattr(stream, "reconfigure"):

@@ -24,19 +24,18 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float], None]]:
 
     Where stderr is not a terminal, it is one plain line a minute.
     """
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield _progress_lines(title)
+        return
     from rich import progress
     from rich.console import Console
 
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield _progress_lines(title)
-        return
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
-        console=console,
+        console=Console(stderr=True),
         redirect_stdout=False,
         speed_estimate_period=300,
     ) as bar:
