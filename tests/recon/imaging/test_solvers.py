@@ -60,6 +60,17 @@ def test_bounded_reaches_the_residual_of_bvls(line):
     assert found.parameters["chi_square"] == pytest.approx(history[-1] ** 2 / 241)
 
 
+@pytest.mark.slow
+def test_a_large_bounded_map_is_the_one_that_the_active_set_ends_at(observe):
+    vis = observe(NAMED_SCENES["ln2"], rings=11)
+    quick = solve(vis, "bounded", lower_k=70, upper_k=300)
+    slow = solve(vis, "bounded", lower_k=70, upper_k=300, iterations=10**5)
+    assert [each.parameters["solver"] for each in (quick, slow)] == ["interior point", "active set"]
+    assert quick.parameters["converged"] and quick.parameters["iterations"] < 40
+    assert quick.parameters["chi_square"] == pytest.approx(slow.parameters["chi_square"], rel=1e-4)
+    assert np.nanstd(quick.tb - slow.tb) < 1
+
+
 @given(st.integers(1, 12), st.integers(1, 12), st.integers(0, 999))
 def test_active_set_solves_any_shape_of_problem(rows, columns, seed):
     random = np.random.default_rng(seed)
