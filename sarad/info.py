@@ -17,6 +17,8 @@ from calib.survey.file import attached_survey, is_survey_file, load_survey
 from calib.survey.report import adjustments, findings
 from calib.survey.result import Survey
 from instrument.run.reader import is_being_written, is_run_file, read_run
+from instrument.run.record import Run
+from instrument.steps import Plan
 from recon.errors import DataError, DataWarning
 from recon.files import is_map_file, read_map, read_visibilities
 from recon.orbit.files import is_observations, is_orbit_map, read_observations, read_orbit_map
@@ -75,6 +77,16 @@ def description_text(description: Mapping[str, Any], whole_log: bool = False) ->
         log = log[-_RECENT_WARNINGS:]
     lines += [f"{e['time_s']:8.1f} s  {e['level']}: {_plain(e['message'])}" for e in log]
     return "\n".join(lines)
+
+
+def points_text(plan: Plan, count: int) -> str:
+    """As in "1065 points". A fly scan has few, since each is a whole sweep."""
+    return f"{count} points" + " (a sweep is one)" * plan.flies
+
+
+def timing_text(run: Run) -> list[str]:
+    """A line on how well a run's sweeps are placed, if it has any."""
+    return [f"Sweep timing: {timing.describe()}"] if (timing := fit_timing(run)) else []
 
 
 def checks_text(checks: Iterable[Check]) -> str:

@@ -25,7 +25,7 @@ class Coverage(Canvas):
         self.good: set[int] = set()
         self.flagged: set[int] = set()
         """Points that have had a bad reading; those also in ``good`` were measured again."""
-        self._centres = np.zeros((2, 0, 2), dtype=np.intp)
+        self._centres = np.zeros((2, 0, 1, 2), dtype=np.intp)
         self._dots = np.zeros((_SIDE, _SIDE), np.uint8)
         self._marks = np.zeros_like(self._dots)
         self._marks_stale = False
@@ -58,11 +58,13 @@ class Coverage(Canvas):
         )
 
     def set_plan(self, baselines: NDArray[np.float64]) -> None:
+        """(u, v) of each point, or for sweeps a row of them along each point's arc."""
+        baselines = baselines if baselines.ndim == 3 else baselines[:, None]
         self.good, self.flagged = set(), set()
         reach = 1.06 * float(np.abs(baselines).max(initial=0)) or 1.0
         both = np.array([baselines, -baselines])[..., ::-1]
         self._centres = ((both / reach + 1) * _SIDE / 2).astype(np.intp)
-        self._dot = _offsets(np.clip(0.17 * _SIDE / math.sqrt(len(baselines) + 1), 1, 6))
+        self._dot = _offsets(np.clip(0.17 * _SIDE / math.sqrt(baselines.size / 2 + 1), 1, 6))
         self._dots[:] = self._marks[:] = _EMPTY
         self._stamp(self._dots, range(len(baselines)), self._dot, _PLANNED)
         self.redraw()
@@ -89,14 +91,21 @@ class Coverage(Canvas):
             ring = disc[np.hypot(*disc.T) > _MARK_RADIUS - 2]
             cross = disc[np.abs(np.abs(disc[:, 0]) - np.abs(disc[:, 1])) <= 2]
             self._marks[:] = _EMPTY
-            self._stamp(self._marks, self.flagged & self.good, ring, _RETAKEN)
-            self._stamp(self._marks, self.flagged - self.good, cross, _FLAGGED)
+            self._stamp(self._marks, self.flagged & self.good, ring, _RETAKEN, once=True)
+            self._stamp(self._marks, self.flagged - self.good, cross, _FLAGGED, once=True)
         self._image.setImage(np.maximum(self._dots, self._marks), levels=(0, len(_COLOURS)))
 
     def _stamp(
-        self, layer: NDArray[np.uint8], points: Collection[int], shape: NDArray[np.intp], ink: int
+        self,
+        layer: NDArray[np.uint8],
+        points: Collection[int],
+        shape: NDArray[np.intp],
+        ink: int,
+        once: bool = False,
     ) -> None:
-        pixels = self._centres[:, list(points), None] + shape
+        """Along the whole of each point's arc, or ``once`` at its middle."""
+        along = [self._centres.shape[2] // 2] if once else slice(None)
+        pixels = self._centres[:, list(points)][:, :, along, None] + shape
         layer[pixels[..., 0], pixels[..., 1]] = ink
 
 

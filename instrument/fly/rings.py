@@ -73,7 +73,7 @@ def named_fly_plan(name: str, config: BenchConfig, interval_s: float) -> FlyPlan
         whole_s = _POINTS_A_RING * config.scan.samples * interval_s
         times_s = [
             max(
-                whole_s * min(max(ring / 8, 0.5), 1),
+                whole_s * min(max(ring / 7, 0.5), 1),
                 quickest_s(config),
                 2 * max(least_seconds(ring * spacing, config, interval_s).values()),
             )

@@ -173,7 +173,8 @@ class Daq(ScpiInstrument):
         self._scan = self._new_scan()
 
     def _abort(self) -> None:
-        if scan := self._scan:
+        if (scan := self._scan) and self.busy:
+            self._last_signals = None
             scan.times_s, scan.values = scan.times_s[: scan.taken], scan.values[: scan.taken]
 
     def _in_memory(self) -> int:

@@ -58,7 +58,8 @@ class _Wire:
 class Server:
     """At infinite speed, time moves only when a client sleeps, talks or awaits a reply.
 
-    So a run at that speed does not depend on how fast the computer is.
+    So a run at that speed does not depend on how fast the computer is. At a finite speed, a sweep
+    hurries only through such waits: the computer's own delays, magnified, would ruin its timing.
     """
 
     def __init__(
@@ -89,6 +90,8 @@ class Server:
         self._rng = np.random.default_rng([seed, 7])
         self._wires = [_Wire(name, device, timing.rate(name)) for name, device in devices.items()]
         self._thread = threading.Thread(target=self._serve, name="simulator", daemon=True)
+        self._awaited_s = 0.0
+        """The end of the latest sleep or delay."""
         self._stopping = False
         self._failure: BaseException | None = None
 
@@ -101,7 +104,7 @@ class Server:
             else:
                 self._listen(wire.name, partial(self._accept, wire))
         self._listen("control", self._accept_control)
-        self._started_s = time.monotonic()
+        self._real_s = time.monotonic()
         self._thread.start()
 
     def stop(self) -> None:
@@ -143,12 +146,22 @@ class Server:
 
     def _pass_time(self, seconds: float) -> None:
         if math.isfinite(self._speed):
-            self._advance_to((time.monotonic() - self._started_s) * self._speed)
+            self._advance_to(self.now_s + self._elapsed_s())
+            self._awaited_s = self.now_s + seconds if seconds else self._awaited_s
             return
         if seconds:
             self._advance_to(self.now_s + seconds)
         while due_s := self._due_s():
             self._advance_to(max(min(due_s), self.now_s))
+
+    def _elapsed_s(self) -> float:
+        """The simulated time for the real time since the last call."""
+        before_s, self._real_s = self._real_s, time.monotonic()
+        real_s = self._real_s - before_s
+        if sum(wire.device.busy for wire in self._wires) < 2:
+            return real_s * self._speed
+        wait_s = max(self.now_s, self._awaited_s, *self._due_s()) - self.now_s
+        return min(real_s * self._speed, wait_s + max(real_s - wait_s / self._speed, 0))
 
     def _advance_to(self, now_s: float) -> None:
         self.now_s = now_s
@@ -230,7 +243,9 @@ class Server:
         """The delay of one message. The client awaits its reply, so nothing else is held up."""
         delay_s = self._timing.delay_s(self._rng.standard_normal())
         if math.isfinite(self._speed):
+            self._awaited_s = self.now_s + delay_s
             time.sleep(delay_s / self._speed)
+            delay_s = 0.0
         self._pass_time(delay_s)
 
     def _flush(self) -> None:

@@ -43,6 +43,7 @@ def acquire(
 ) -> None:
     """Measure a plan's visibilities, calibrating on the way."""
     from calib.radiometer import Radiometer
+    from sarad.info import points_text, timing_text
 
     if output is None and (resume or not dry_run):
         raise typer.BadParameter("name the run file", param_hint="--output / -o")
@@ -51,7 +52,8 @@ def acquire(
         checked = bench.dry_run(
             plan, calibration=calibration, resume=output if resume else None, samples=samples
         )
-        print(f"Plan {checked.plan.name}: {checked.points} points, all within limits and clear.")
+        points = points_text(checked.plan, checked.points)
+        print(f"Plan {checked.plan.name}: {points}, all within limits and clear.")
         seconds = checked.bench_seconds
         print(
             f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}), with calibration."
@@ -68,4 +70,5 @@ def acquire(
             samples=samples,
         )
     took = duration_text(run.bench_seconds)
-    print(f"{output}: {len(run.good_points)} points in {took} of bench time")
+    points = points_text(run.plan, len(run.good_points))
+    print(f"{output}: {points} in {took} of bench time", *timing_text(run), sep="\n")

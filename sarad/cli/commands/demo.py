@@ -33,6 +33,7 @@ def demo(
     from calib.survey.file import attached_survey
     from calib.survey.report import survey_text
     from sarad.demo import free_folder, run_demo
+    from sarad.info import points_text, timing_text
     from sarad.outputs import check_outputs
     from simulators.scenes import load_scene
 
@@ -46,6 +47,8 @@ def demo(
     if survey := attached_survey(run):
         print(survey_text(survey))
         names[:0] = ["survey.h5", "survey.pdf"]
-    print(f"{len(run.good_points)} samples in {duration_text(run.bench_seconds)} of simulated time")
-    print(*brightness.remarks, sep="\n")
+    count = len(run.good_points)
+    taken = points_text(run.plan, count) if run.plan.flies else f"{count} samples"
+    print(f"{taken} in {duration_text(run.bench_seconds)} of simulated time")
+    print(*timing_text(run), *brightness.remarks, sep="\n")
     print("Wrote", ", ".join(str(folder / name) for name in names))
