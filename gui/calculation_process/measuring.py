@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,16 +12,14 @@ from gui.calculation_process.worker import Progress
 from recon.errors import DataError
 from recon.measuring.region_files import read_regions, write_regions
 from recon.measuring.regions import Region
+from sarad.measuring import Meter, difference, prepare
 from sarad.outputs import check_outputs
-
-if TYPE_CHECKING:
-    from sarad.measuring import Meter
 
 Subject = tuple[Recipe, ...]
 """One map, or two whose difference is meant."""
 
 _MOST_METERS = 4
-_meters: dict[Subject, "Meter"] = {}
+_meters: dict[Subject, Meter] = {}
 
 
 @dataclass(frozen=True)
@@ -68,9 +65,7 @@ def save_regions(
     write_regions(regions, path)
 
 
-def _meter(progress: Progress, subject: Subject) -> "Meter":
-    from sarad.measuring import difference, prepare
-
+def _meter(progress: Progress, subject: Subject) -> Meter:
     if subject in _meters:
         meter = _meters.pop(subject)
     elif len(subject) == 2:
@@ -84,7 +79,7 @@ def _meter(progress: Progress, subject: Subject) -> "Meter":
     return meter
 
 
-def _result(meter: "Meter", region: Region) -> Result:
+def _result(meter: Meter, region: Region) -> Result:
     try:
         found = meter.measure(region)
     except DataError as error:

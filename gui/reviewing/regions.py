@@ -27,6 +27,7 @@ _TOOLS = {
 }
 _FIRST_HINT = "Draw a shape to read its mean ± sigma."
 _HINT = "Drag it or its dots. Double-click a name to edit."
+_MOST_REGIONS = 100
 _WAITING = Result("…")
 _FILES = "Regions (*.csv *.tsv *.txt)"
 
@@ -90,13 +91,18 @@ class Regions(QtWidgets.QFrame):
         self._refresh()
 
     def add(self, regions: Sequence[Region]) -> None:
+        regions = [region for region in regions if region not in self.regions]
+        if len(self.regions) + len(regions) > _MOST_REGIONS:
+            self._services.failed.emit(
+                f"the window holds up to {_MOST_REGIONS} regions; sarad measure takes more"
+            )
+            return
         for region in regions:
             taken = {other.name for other in self.regions}
             numbered = (f"{region.name or region.shape} {n}" for n in count(1 + bool(region.name)))
-            if region not in self.regions:
-                free = region.name and region.name not in taken
-                name = region.name if free else next(n for n in numbered if n not in taken)
-                self.regions.append(_named(region, name))
+            free = region.name and region.name not in taken
+            name = region.name if free else next(n for n in numbered if n not in taken)
+            self.regions.append(_named(region, name))
         self._take_tool("")
         self._select(len(self.regions) - 1)
 
@@ -134,7 +140,7 @@ class Regions(QtWidgets.QFrame):
         self._refresh()
 
     def _renamed(self, item: Any) -> None:
-        region = self.regions[item.row()]
+        region, item.shown = self.regions[item.row()], None
         self._replace(item.row(), _named(region, " ".join(item.text().split()) or region.name))
 
     def _ask_to_load(self) -> None:
@@ -156,11 +162,11 @@ class Regions(QtWidgets.QFrame):
         parts = ("mean", "sigma", "remarks")
         rows = [["region", *(f"{name} {part}" for name in self._subjects for part in parts)]]
         for region in self.regions:
-            rows.append([_cell(region.name)])
+            rows.append([_as_text(region.name)])
             for subject in self._subjects.values():
                 result = self._results[subject][region]
                 figures = [f"{x:.6g}" for x in result.figures] if result.figures else ["", ""]
-                rows[-1] += [*figures, _cell(result.remarks)]
+                rows[-1] += [*figures, _as_text(result.remarks)]
         QtWidgets.QApplication.clipboard().setText("".join("\t".join(r) + "\n" for r in rows))
         self._services.told.emit("copied the regions' table")
 
@@ -245,7 +251,7 @@ def _place(region: Region) -> str:
     return f"A {region.shape}, {right - left:.3g} wide and {top - bottom:.3g} high, at {centre}."
 
 
-def _cell(text: str) -> str:
+def _as_text(text: str) -> str:
     """On one line, and never a formula."""
     text = " ".join(text.split())
     return "'" * text.startswith(tuple('=+-@"')) + text
@@ -257,11 +263,19 @@ def _text(result: Result | None, brief: bool = False) -> str:
     return result.text + flags * bool(result.flags)
 
 
+class _Cell(QtWidgets.QTableWidgetItem):
+    shown: object = None
+
+
 def _fill(table: Any, row_number: int, column_number: int, result: Result, fresh: bool) -> None:
     if (item := table.item(row_number, column_number)) is None:
-        table.setItem(row_number, column_number, item := QtWidgets.QTableWidgetItem())
+        table.setItem(row_number, column_number, item := _Cell())
         if column_number:
             item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
+    # Left alone if it can be, which spares time and a name that is being typed.
+    if item.shown == (shown := (result, fresh, table.columnCount())):
+        return
+    item.shown = shown
     item.setText(_text(result, brief=table.columnCount() > 3))
     item.setToolTip(tooltip(f"{_text(result)}\n{result.remarks}\n{result.shares}".strip()))
     item.setForeground(QtGui.QColor(MUTED if not fresh else AMBER if result.flags else INK))
