@@ -21,7 +21,8 @@ from recon.selfcal.rail import Distortion, RailErrors
 from recon.selfcal.seam import Floats, Seam
 from recon.visibilities import Visibilities
 
-_ROUNDS = 12
+# Plain steps creep where an error mimics the scene, so each is stretched by a power below 2.
+_ROUNDS, _STRETCH = 18, 1.7
 _MARGIN, _OVERSAMPLING = 1.08, 1.12
 # Longer rings than this many fringes over the field's radius would need too many pixels.
 _MOST_FRINGES = 13.0
@@ -195,11 +196,12 @@ class _Scene:
         return self._solve(self.model.T @ columns, "N")
 
     def learn(self, projected: Floats, seed: int) -> Floats:
-        """Set each variance to its difference's posterior mean square; give the posterior mean."""
+        """Move each variance to its difference's posterior mean square; give the posterior mean."""
         draws = np.random.default_rng(seed).standard_normal((len(projected), 32)) / np.sqrt(32)
         solved = self._solve(np.column_stack([projected, draws]), "T")
         squares = np.sum((self._steps @ solved[: len(self._gain)]) ** 2, axis=1)
-        self._variance = squares.reshape(2, -1).sum(axis=0) + self._floor
+        wanted = squares.reshape(2, -1).sum(axis=0) + self._floor
+        self._variance *= (wanted / self._variance) ** _STRETCH
         return solved[:, 0]
 
     def mostly_even(self, unknowns: Floats) -> bool:

@@ -17,6 +17,7 @@ from recon.visibilities import Visibilities
 _SEAM_EVIDENCE, _FIT_EVIDENCE, _BREAK_EVIDENCE = 15.0, 40.0, 40.0
 _UNEXPLAINED = 0.2
 _FEWEST_RINGS, _MOST_RINGS = 2, 40
+_NO_EVIDENCE = "Self-calibration changed nothing: there is too little evidence of phase errors."
 _OFFSET = (
     "The samples seem to share a constant offset, which distorts the map: check the correlator's "
     "offsets, or use fit_offset with a method that takes it."
@@ -102,9 +103,11 @@ def self_calibrate(vis: Visibilities, options: ImagingOptions) -> Verdict:
     if seam.evidence >= _BREAK_EVIDENCE and seam.unexplained > _UNEXPLAINED:
         text = f"Self-calibration changed nothing. {_broken(seam)}"
         return Verdict(vis, (warn_and_remark(text),), parameters)
+    if seam.evidence <= 0:
+        return Verdict(vis, (Remark(_NO_EVIDENCE),), parameters)
     if fit := fit_errors(vis, arcs, seam, options.report):
         record["fit_evidence"] = round(fit.evidence, 1)
-        errors, evident = fit.errors, fit.evidence >= _FIT_EVIDENCE and seam.evidence > 0
+        errors, evident = fit.errors, fit.evidence >= _FIT_EVIDENCE
     elif seam.moved_evidence > max(seam.evidence, _SEAM_EVIDENCE):
         text = (
             "Self-calibration changed nothing: no still scene fits the data, and their phases are "
@@ -115,8 +118,7 @@ def self_calibrate(vis: Visibilities, options: ImagingOptions) -> Verdict:
         errors = RailErrors(seam.lengths, seam.phase_rad)
         evident = seam.evidence >= _SEAM_EVIDENCE and seam.unexplained <= _UNEXPLAINED
     if not evident:
-        text = "Self-calibration changed nothing: there is too little evidence of phase errors."
-        return Verdict(vis, (Remark(text),), parameters)
+        return Verdict(vis, (Remark(_NO_EVIDENCE),), parameters)
     record |= {"applied": True, **errors.record(vis.wavelength_m)}
     remarks = [Remark(_done(errors, vis, twisted=fit is not None))]
     if fit is None:
