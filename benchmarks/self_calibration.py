@@ -56,7 +56,7 @@ def trial(scene, vis, default_map):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--builds", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=82000)
+    parser.add_argument("--first-seed", type=int, default=83000)
     parser.add_argument("--grades", nargs="+", default=["workshop", "perfect"])
     parser.add_argument("--plan", default="tud-1998")
     parser.add_argument("--wire", action="store_true", help="scan the simulated devices")
