@@ -22,6 +22,7 @@ _HOMES = {
     "BrightnessMap": "recon.maps",
     "Calibration": "calib.results",
     "DataError": "recon.errors",
+    "FlyPlan": "instrument.fly.rings",
     "Radiometer": "calib.radiometer",
     "Run": "instrument.run.record",
     "SimulatedBench": "simulators.bench.simulated",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from instrument.config import BenchConfig as BenchConfig
     from instrument.config_file import read_config as read_config
     from instrument.errors import BenchError as BenchError
+    from instrument.fly.rings import FlyPlan as FlyPlan
     from instrument.run.reader import read_run as read_run
     from instrument.run.record import Run as Run
     from recon.errors import DataError as DataError
