@@ -53,7 +53,9 @@ class RedundantGains:
         first, second = (np.array([known.get(k, 1) for k in ant.tolist()]) for ant in (ant1, ant2))
         factor = np.where(ant1 == ant2, 1, first * second.conj())
         sigma = None if visibilities.sigma is None else visibilities.sigma / np.abs(factor)
-        return replace(visibilities, values=visibilities.values / factor, sigma=sigma)
+        weight = None if visibilities.weight is None else visibilities.weight * np.abs(factor) ** 2
+        values = visibilities.values / factor
+        return replace(visibilities, values=values, sigma=sigma, weight=weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +161,7 @@ def _find_groups(visibilities: Visibilities, tolerance: float) -> tuple[_Index, 
     if len(antennas) > _MAX_CHANNELS:
         raise DataError(f"{len(antennas)} channels are more than the limit of {_MAX_CHANNELS}")
     first, second = channel.reshape(2, -1)
-    points = np.column_stack([data.u, data.v])
+    points = np.column_stack([axis for axis in (data.u, data.v, data.w) if axis is not None])
     forward, backward = _cluster(np.concatenate([points, -points]), tolerance).reshape(2, -1)
     turned = backward < forward
     label = np.minimum(forward, backward)
@@ -173,7 +175,7 @@ def _find_groups(visibilities: Visibilities, tolerance: float) -> tuple[_Index, 
             f"no two pairs share a baseline to within {tolerance:g} wavelengths: "
             "redundant calibration needs a lattice array"
         )
-    weights = np.ones(len(data)) if data.sigma is None else data.sigma**-2.0
+    weights = data.precision
     return antennas, _Groups(
         np.where(turned, second, first)[keep],
         np.where(turned, first, second)[keep],

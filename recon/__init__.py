@@ -11,6 +11,7 @@ What goes in
 The way through
     ``imaging`` drops ``copies`` of a sample, calls one of the ``methods/``, and adds its doubts.
     On the way, ``selfcal/`` warns of a rail's phase errors, or removes them.
+    ``readiness`` settles what further columns mean for the map, and ``weights`` their scale.
 Taking out what is known
     ``background`` (a uniform scene), ``earth`` (the sky and the Earth's disc), ``zero_baseline``
     (the mean, if it was not measured) and ``contrast``, which also puts the level back.
@@ -19,6 +20,7 @@ The sampling
     and ``density`` and ``windows`` weight them. ``grid`` lays out the pixels.
 Fourier methods
     ``fourier`` sums over samples, and ``triangle_integrals`` over the mesh between them.
+    ``heights`` adds the w term, here and in the models.
 Methods on a model
     ``kernel`` is the response to one direction, with ``focused`` and ``as_built`` for the bench.
     ``forward`` makes a model of it, which ``solvers/`` and ``dual_krylov`` invert, with a prior

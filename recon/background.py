@@ -11,6 +11,7 @@ from scipy.special import j0, j1, roots_legendre
 from recon.as_built import GROUND_REACH, built_ground
 from recon.errors import DataError
 from recon.focused import horn_patterns, horn_positions, horn_view
+from recon.heights import fastest_fringe
 from recon.kernel import kernel_blocks, washed_fringe
 from recon.patterns import Pattern
 from recon.visibilities import Visibilities
@@ -19,6 +20,8 @@ from recon.visibilities import Visibilities
 _SPLINE_STEP = 1 / 16
 _CLOSE = 0.002
 """Between lengths this near, as rounding or a jittering rail gives, a straight line follows it."""
+_FARTHEST = 1000.0
+"""Baselines longer than so many wavelengths see next to nothing of a uniform sky."""
 _PANEL = roots_legendre(24)
 
 
@@ -42,7 +45,20 @@ def uniform_response(vis: Visibilities) -> NDArray[np.complex128]:
     if vis.pattern is None or vis.element_patterns:
         return _sky_by_element(vis)
     pattern, linear = vis.pattern, vis.direction is not None
+    if vis.w is not None or (band and vis.channel_hz is not None):
+        return _sky_by_sample(vis, pattern.power, washed=True, linear=linear)
     return by_length(np.hypot(vis.u, vis.v), lambda length: _sky(length, pattern, band, linear))
+
+
+def flat_response(vis: Visibilities) -> NDArray[np.complex128]:
+    """Each sample's response to T′ = 1 over the whole sky."""
+    linear, length = vis.direction is not None, np.hypot(vis.u, vis.v)
+    response = disc_response(length, linear=linear).astype(complex)
+    if vis.w is not None:
+        near = np.hypot(length, vis.w) < _FARTHEST
+        sky = _sky_by_sample(vis.select(near), np.cos, washed=False, linear=linear)
+        response[near] = sky * (2 if linear else np.pi)
+    return response
 
 
 def remove_receiver_term(vis: Visibilities) -> Visibilities:
@@ -104,9 +120,37 @@ def _sky(length: float, pattern: Pattern, band: float, linear: bool) -> float:
     return float(shares / 2 @ (np.cos(phase) if linear else j0(phase)) @ weights / weights.sum())
 
 
+def _sky_by_sample(
+    vis: Visibilities,
+    power: Callable[[NDArray[np.float64]], NDArray[np.float64]],
+    *,
+    washed: bool,
+    linear: bool,
+) -> NDArray[np.complex128]:
+    """The same integral where it depends on more than length: on w, or on the sample's band."""
+    across, w = np.hypot(vis.u, vis.v), np.zeros(len(vis)) if vis.w is None else vis.w
+    length, bands = np.hypot(across, w), vis.sample_bandwidths * washed
+    result = np.where(vis.used, 0j, np.nan)
+    order = np.flatnonzero(vis.used & (length < _FARTHEST))
+    order = order[np.argsort(length[order])]
+    for start in range(0, len(order), 256):
+        rows = order[start : start + 256]
+        theta, weights = _polar_rule(longest := length[rows].max())
+        weights = weights * power(theta) * (1 if linear else np.sin(theta))
+        band = bands[rows].max()
+        nodes = np.polynomial.legendre.leggauss(4 + int(6 * band * longest) if band else 1)
+        for detuning, share in zip(*nodes, strict=True):
+            stretch = 2 * np.pi * (1 + bands[rows] * detuning / 2)
+            phase = np.outer(stretch * across[rows], np.sin(theta))
+            ring = np.exp(-1j * np.outer(stretch * w[rows], np.cos(theta) - 1))
+            ring *= np.cos(phase) if linear else j0(phase)
+            result[rows] += share / 2 * ring @ weights / weights.sum()
+    return result
+
+
 def _sky_by_element(vis: Visibilities) -> NDArray[np.complex128]:
     used = vis.select(vis.used)
-    longest = np.hypot(used.u, used.v).max(initial=0)
+    longest = fastest_fringe(used, 1)
     theta, weights = _polar_rule(longest)
     if vis.direction:
         around, weights = np.outer([1, -1], vis.direction), weights * np.cos(theta)

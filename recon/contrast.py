@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.background import disc_response, uniform_response
+from recon.background import flat_response, uniform_response
 from recon.focused import ground_position
 from recon.grid import scene_radius
 from recon.kernel import mean_power
@@ -47,16 +47,14 @@ def remove_level(vis: Visibilities, level: float | None = None) -> Contrast:
     """
     vis = vis.select(vis.used)
     zero = vis.zero_baseline
-    if vis.has_pattern:
-        response = uniform_response(vis)
-    else:
-        linear = vis.direction is not None
-        response = disc_response(np.hypot(vis.u, vis.v), linear=linear).astype(complex)
-    if level is None and zero.any():
-        weights = None if vis.sigma is None else vis.sigma[zero] ** -2.0
-        level = float(np.average((vis.values[zero] / response[zero]).real, weights=weights))
-    elif level is None:
+    if level is None and not zero.any():
         level = known_background(vis) or 0.0
+    if level == 0:
+        return Contrast(vis, 0.0)
+    response = uniform_response(vis) if vis.has_pattern else flat_response(vis)
+    if level is None:
+        levels = (vis.values[zero] / response[zero]).real
+        level = float(np.average(levels, weights=vis.precision[zero]))
     return Contrast(replace(vis, values=vis.values - level * response), level)
 
 

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import roots_legendre
 
 from recon.errors import DataError
+from recon.heights import WTerm, depth
 from recon.kernel import mean_power
 from recon.visibilities import Visibilities
 
@@ -147,7 +148,7 @@ def _fit_level(
     data: Visibilities, response: NDArray[np.complex128], values: NDArray[np.complex128]
 ) -> float:
     """The multiple of ``response`` that explains ``values``, at the zero baseline if given."""
-    weights = np.ones(len(data)) if data.sigma is None else data.sigma**-2.0
+    weights = data.precision
     if data.zero_baseline.any():
         weights = weights * data.zero_baseline
     return float(weights @ (values * response.conj()).real / (weights @ np.abs(response) ** 2))
@@ -167,7 +168,7 @@ def _cone_response(
     data: Visibilities, radius_rad: float, tilt_rad: float
 ) -> NDArray[np.complex128]:
     """The visibilities of a brightness of 1 K within a cone whose axis is tilted towards +η."""
-    longest = float(np.hypot(data.u, data.v).max())
+    longest = float(np.hypot(np.hypot(data.u, data.v), 0 if data.w is None else data.w).max())
     if longest > _LONGEST_BASELINE:
         raise DataError(
             f"the Earth can be subtracted for baselines of up to {_LONGEST_BASELINE:.0f} "
@@ -180,13 +181,21 @@ def _cone_response(
     if not len(areas):
         raise DataError("at this altitude and tilt, the array does not see the Earth")
     # Fringe washing is the mean over the band, across which each baseline's length changes.
-    band = min(data.relative_bandwidth, 2.0)
+    bands = np.minimum(data.sample_bandwidths, 2.0)
+    band = bands.max()
     detuning, shares = roots_legendre(int(2 * band * longest) + 4 if band else 1)
-    u, v = (np.outer(1 + band * detuning / 2, axis).ravel() for axis in (data.u, data.v))
+    stretch = 1 + np.outer(detuning, bands) / 2
+    u, v = (stretch * data.u).ravel(), (stretch * data.v).ravel()
     strengths = areas * _modified_per_kelvin(data, xi, eta) + 0j
-    samples = finufft.nufft2d3(
-        2 * np.pi * xi, 2 * np.pi * eta, strengths, u, v, eps=1e-8, isign=-1, nthreads=1
-    )
+    x, y = 2 * np.pi * xi, 2 * np.pi * eta
+
+    def summed(each: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        return np.asarray(finufft.nufft2d3(x, y, each, u, v, eps=1e-8, isign=-1, nthreads=1))
+
+    if data.w is None:
+        samples = summed(strengths)
+    else:
+        samples = WTerm((stretch * data.w).ravel(), depth(xi, eta)).forward(summed, strengths)
     return np.asarray(shares / 2 @ samples.reshape(len(shares), -1))
 
 

@@ -22,7 +22,7 @@ def with_error_bars(
     found: BrightnessMap, vis: Visibilities, options: ImagingOptions
 ) -> BrightnessMap:
     """The map, with the standard deviation that noise gives each pixel, to about 16%."""
-    sigma = _noise(found, vis)
+    sigma = _noise(found, vis) / (1 if vis.weight is None else np.sqrt(vis.weight))
     # bounded has no prior to upset, and a pixel that leaps between its bounds can leap no further.
     nudge = 1.0 if found.method == "bounded" else _NUDGE
     stated = None if vis.sigma is None else vis.sigma * np.hypot(1, nudge)

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from recon.errors import DataError
-from recon.fourier import GridTransform
+from recon.fourier import grid_transform
 from recon.grid import PixelGrid
+from recon.heights import fastest_fringe, foreshortening
 from recon.kernel import kernel_blocks, mean_power
 from recon.visibilities import Visibilities
 
@@ -60,18 +61,20 @@ class FourierModel(ForwardModel):
     def __init__(self, vis: Visibilities, grid: PixelGrid) -> None:
         super().__init__(vis, grid)
         sine = np.hypot(grid.xi, grid.eta)
-        self.gain: NDArray[np.float64] = np.where(sine < 1, grid.cell, 0.0)
+        self.gain: NDArray[np.float64] = (sine < 1) * _in_front(vis, grid) * grid.cell
         """T′ dξ dη for each kelvin of each pixel."""
         if vis.has_pattern:
             zeta = np.sqrt(np.maximum(1 - sine**2, _least_zeta(grid) ** 2))
             self.gain = self.gain * mean_power(self.vis, grid.xi, grid.eta) / zeta
         # Fringe washing is the mean over the band, across which each baseline's length changes.
-        washing = vis.relative_bandwidth * np.hypot(self.vis.u, self.vis.v).max(initial=0)
+        vis, bands = self.vis, self.vis.sample_bandwidths
+        washing = bands.max(initial=0) * fastest_fringe(vis, grid.radius)
         nodes, shares = np.polynomial.legendre.leggauss(4 + int(3 * washing) if washing else 1)
         self._shares = shares / 2
-        stretch = 1 + vis.relative_bandwidth * nodes / 2
-        u, v = (np.outer(stretch, baseline).ravel() for baseline in (self.vis.u, self.vis.v))
-        self._transform = GridTransform(u, v, grid)
+        stretch = 1 + np.outer(nodes, bands) / 2
+        u, v = (stretch * vis.u).ravel(), (stretch * vis.v).ravel()
+        w = None if vis.w is None else (stretch * vis.w).ravel()
+        self._transform = grid_transform(u, v, w, grid)
 
     def forward(self, image: NDArray[np.float64]) -> NDArray[np.complex128]:
         by_frequency = self._transform.to_samples(image * self.gain).reshape(len(self._shares), -1)
@@ -125,7 +128,7 @@ class MatrixModel(ForwardModel):
                 if mixing is not None:
                     values = mixing @ values.reshape(-1, *mixing.shape) @ mixing.T
                 part[rows] = values.reshape(len(block), -1)
-        self.matrix *= grid.cell
+        self.matrix *= np.ravel(_in_front(vis, grid)) * grid.cell
 
     def forward(self, image: NDArray[np.float64]) -> NDArray[np.complex128]:
         real, imaginary = np.split(self.matrix @ self.basis.gather(image), 2)
@@ -159,7 +162,9 @@ def _node_basis(
     """The basis for a grid, its nodes' ξ and η, and what turns values there into coefficients."""
     if is_narrow(vis, grid.radius):
         # The margin is for the slow change of the patterns and ranges across the field.
-        highest = np.hypot(vis.u, vis.v).max() * (1 + vis.relative_bandwidth) + 1
+        highest = (
+            fastest_fringe(vis, np.sqrt(2) * grid.radius) * (1 + vis.sample_bandwidths.max()) + 1
+        )
         frequencies = np.linspace(0, highest, int(16 * highest * grid.radius) + 32)
         phase = 2 * np.pi * np.outer(grid.axis, frequencies)
         shapes, sizes, _ = linalg.svd(np.hstack([np.cos(phase), np.sin(phase)]), False)
@@ -170,6 +175,13 @@ def _node_basis(
             basis = NodeBasis(grid.shape, np.ascontiguousarray(shapes))
             return basis, xi.ravel(), eta.ravel(), linalg.inv(shapes[nodes])
     return NodeBasis(grid.shape), grid.xi.ravel(), grid.eta.ravel(), None
+
+
+def _in_front(vis: Visibilities, grid: PixelGrid) -> NDArray[np.bool_] | bool:
+    """False behind a tilted array, where a source would only be the twin of one in front."""
+    if vis.w is None or is_narrow(vis, grid.radius):
+        return True
+    return foreshortening(vis, grid.xi, grid.eta) > 0
 
 
 def _least_zeta(grid: PixelGrid) -> float:

@@ -8,6 +8,7 @@ import scipy
 from numpy.typing import NDArray
 
 from recon.density import nominal_spacing
+from recon.heights import fastest_fringe
 from recon.limits import check_pixels
 from recon.options import ImagingOptions
 from recon.visibilities import Visibilities
@@ -104,7 +105,7 @@ def scene_radius(vis: Visibilities) -> float:
 
 def nyquist_pixels(vis: Visibilities, radius: float) -> int:
     """The fewest pixels across a field that hold the longest baseline's fringe."""
-    return int(np.ceil(4 * radius * np.hypot(vis.u, vis.v)[vis.used].max(initial=0))) + 1
+    return int(np.ceil(4 * radius * fastest_fringe(vis, radius))) + 1
 
 
 def map_grid(

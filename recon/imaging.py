@@ -14,9 +14,11 @@ from recon.maps import BrightnessMap
 from recon.methods import find_method, method_settings
 from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
+from recon.readiness import ready_samples, with_w_noted
 from recon.remarks import warn_and_remark
 from recon.selfcal.verdict import Verdict, check_rail, self_calibrate
 from recon.visibilities import Visibilities
+from recon.weights import with_noise_from_weights
 from recon.zero_baseline import solve_with_mean
 
 _NOTABLE_CHI_SQUARE = 2.0
@@ -35,10 +37,9 @@ def reconstruct(
     """
     find_method(method)
     options = options or ImagingOptions()
-    if not vis.used.any():
-        raise DataError("there is nothing to image: no sample is left that is not flagged")
-    rows = int(vis.used.sum())
-    vis = without_copies(vis.select(vis.used))
+    vis, taken = ready_samples(vis)
+    rows = len(vis)
+    vis, weighed = with_noise_from_weights(without_copies(vis))
     if options.self_calibrate:
         rail = self_calibrate(vis, options.share(0, 0.3))
         options = options.share(0.3, 1)
@@ -50,6 +51,7 @@ def reconstruct(
     method = result.method or method
     if options.error_bars and result.tb_sigma is None:
         result = with_error_bars(replace(result, method=method), vis, options.share(0.05, 1))
+    result = with_w_noted(vis, method, result)
     options.report(1, 1)
     if unused := sorted(options.given() - set(method_settings(method))):
         warnings.warn(f"{method} does not use {', '.join(unused)}", DataWarning, stacklevel=2)
@@ -63,7 +65,9 @@ def reconstruct(
         simulated=vis.simulated,
         parameters={**result.parameters, **rail.parameters},
         remarks=tuple(
-            dict.fromkeys([*rail.remarks, *result.remarks, *_remarks(vis, result, rows)])
+            dict.fromkeys(
+                [*rail.remarks, *result.remarks, *taken, *weighed, *_remarks(vis, result, rows)]
+            )
         ),
     )
 

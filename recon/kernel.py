@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from recon.as_built import BuiltPairs
 from recon.errors import DataError
 from recon.focused import ground_position, horn_patterns, horn_positions, horn_view
+from recon.heights import depth
 from recon.patterns import ElementPattern, Pattern
 from recon.visibilities import Visibilities
 
@@ -30,16 +31,19 @@ def kernel_blocks(
     xi, eta = xi * visible, eta * visible
     zeta = np.maximum(np.sqrt(1 - xi**2 - eta**2), least_zeta)
     amplitudes = _far if vis.geometry == "far" else _as_built if vis.as_built else _focused
-    for amplitude, delay in amplitudes(vis, xi, eta, zeta, blocks):
-        yield amplitude * visible * washed_fringe(delay, vis.relative_bandwidth)
+    bands = vis.sample_bandwidths[:, None]
+    for block, (amplitude, delay) in zip(
+        blocks, amplitudes(vis, xi, eta, zeta, blocks), strict=True
+    ):
+        yield amplitude * visible * washed_fringe(delay, bands[block])
 
 
-def washed_fringe(delay: Points, relative_bandwidth: float) -> NDArray[np.complex128]:
+def washed_fringe(delay: Points, relative_bandwidth: Points | float) -> NDArray[np.complex128]:
     """sinc(B delay / f) exp(−2πi delay), to 3 parts in 10⁷, for a delay in wavelengths."""
     # With the whole turns taken out, single precision serves, and its sines are ten times quicker.
     phase = (np.rint(delay) - delay).astype(np.float32) * np.float32(2 * np.pi)
     real, imaginary = np.cos(phase), np.sin(phase)
-    if relative_bandwidth:
+    if np.any(relative_bandwidth):
         washing = np.sinc(delay.astype(np.float32) * np.float32(relative_bandwidth))
         real, imaginary = real * washing, imaginary * washing
     fringe = np.empty(delay.shape, dtype=complex)
@@ -65,10 +69,12 @@ def _far(
         fields = np.array([_voltage(pattern, xi, eta, direction) for pattern in patterns])
     elif vis.has_pattern:
         amplitude = mean_power(vis, xi, eta) / zeta
+    depths = depth(xi, eta)
     for rows in blocks:
         if vis.element_patterns:
             amplitude = fields[first[rows]] * fields[second[rows]].conj() / zeta
-        yield amplitude, np.outer(vis.u[rows], xi) + np.outer(vis.v[rows], eta)
+        delay = np.outer(vis.u[rows], xi) + np.outer(vis.v[rows], eta)
+        yield amplitude, delay if vis.w is None else delay + np.outer(vis.w[rows], depths)
 
 
 def _focused(

@@ -19,6 +19,8 @@ class Samples:
     values: NDArray[np.complex128]
     precision: NDArray[np.float64]
     """Σ 1/σ² over the samples merged into each point; their number, if there is no sigma."""
+    members: "Members | None" = None
+    """With a w term, what was merged into each point: samples at different w cannot be averaged."""
 
     def __len__(self) -> int:
         return len(self.u)
@@ -32,6 +34,17 @@ class Samples:
         return np.hypot(self.u, self.v)
 
 
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Samples by the point that each was merged into. Their conjugates are left implied."""
+
+    point: NDArray[np.int64]
+    w: NDArray[np.float64]
+    values: NDArray[np.complex128]
+    share: NDArray[np.float64]
+    """Its part in the point's mean, doubled where it stands for its conjugate too."""
+
+
 def hermitian_samples(vis: Visibilities, within: float = SAME_BASELINE) -> Samples:
     """Merge samples that lie ``within`` so many wavelengths, and add each one's conjugate."""
     half = merged_samples(vis, within)
@@ -41,33 +54,54 @@ def hermitian_samples(vis: Visibilities, within: float = SAME_BASELINE) -> Sampl
         np.concatenate([half.v, -half.v[mirrored]]),
         np.concatenate([half.values, half.values[mirrored].conj()]),
         np.concatenate([half.precision, half.precision[mirrored]]),
+        half.members,
     )
 
 
 def merged_samples(vis: Visibilities, within: float = SAME_BASELINE) -> Samples:
     """One of each conjugate pair: the mean, weighted by 1/σ², of the samples not flagged there."""
     vis = vis.select(vis.used)
-    points = np.column_stack([vis.u, vis.v])
-    group, sign = _groups(points, within)
-    weight = np.ones(len(vis)) if vis.sigma is None else vis.sigma**-2.0
-    precision = np.bincount(group, weight)
-
-    def mean(column: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(np.bincount(group, weight * column) / precision)
-
-    values = mean(vis.values.real) + 1j * mean(sign * vis.values.imag)
-    return Samples(mean(sign * vis.u), mean(sign * vis.v), values, precision.astype(float))
+    merged = _Merger(vis, [vis.u, vis.v], within)
+    u, v, members = merged.signed_mean(vis.u), merged.signed_mean(vis.v), None
+    if vis.w is not None:
+        values = vis.values.real + 1j * merged.sign * vis.values.imag
+        share = merged.share * (1 + np.abs(merged.sign))
+        members = Members(merged.group, merged.sign * vis.w, values, share)
+    return Samples(u, v, merged.values, merged.precision, members)
 
 
 def merge_redundant(vis: Visibilities) -> Visibilities:
-    """The merged samples as visibilities, which no longer belong to any pair of antennas.
+    """One sample for each distinct (u, v, w), which no longer belongs to any pair of antennas.
 
     With no sigma given, theirs is relative to that of one sample.
     """
-    merged = merged_samples(vis)
-    dropped: dict[str, Any] = dict.fromkeys(("flag", "ant1", "ant2", "horns_m"))
-    sigma = merged.precision**-0.5
-    return replace(vis, u=merged.u, v=merged.v, values=merged.values, sigma=sigma, **dropped)
+    vis = vis.select(vis.used)
+    axes = {name: axis for name in "uvw" if (axis := getattr(vis, name)) is not None}
+    merged = _Merger(vis, list(axes.values()), SAME_BASELINE)
+    columns: dict[str, Any] = dict.fromkeys(
+        ("flag", "ant1", "ant2", "horns_m", "weight", "channel", "time_s", "pol")
+    )
+    columns |= {name: merged.signed_mean(axis) for name, axis in axes.items()}
+    if vis.channel_hz is not None:
+        columns["channel_hz"] = merged.mean(vis.channel_hz)
+    return replace(vis, values=merged.values, sigma=merged.precision**-0.5, **columns)
+
+
+class _Merger:
+    """Means, weighted by precision, over the samples that lie together along some axes."""
+
+    def __init__(self, vis: Visibilities, axes: list[NDArray[np.float64]], within: float) -> None:
+        self.group, self.sign = _groups(np.column_stack(axes), within)
+        self.precision = np.bincount(self.group, vis.precision).astype(float)
+        self.share = vis.precision / self.precision[self.group]
+        self.values = self.mean(vis.values.real) + 1j * self.signed_mean(vis.values.imag)
+
+    def mean(self, column: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(np.bincount(self.group, self.share * column), dtype=float)
+
+    def signed_mean(self, column: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The mean of what changes sign with the baseline."""
+        return self.mean(self.sign * column)
 
 
 def _groups(
@@ -78,7 +112,7 @@ def _groups(
     A group is a ball about its first point, so that a dense run of points does not chain into one.
     """
     count = len(points)
-    length = np.hypot(*points.T)
+    length = np.linalg.norm(points, axis=1)
     group, sign = np.arange(count), np.ones(count, dtype=np.int64)
     taken = length < within
     if taken.any():

@@ -177,6 +177,13 @@ class Visibilities:
         return (self.bandwidth_hz or 0) / self.frequency_hz if self.frequency_hz else 0.0
 
     @property
+    def sample_bandwidths(self) -> NDArray[np.float64]:
+        """B / f of each sample, at its own frequency."""
+        if self.channel_hz is None or not self.bandwidth_hz:
+            return np.full(len(self), self.relative_bandwidth)
+        return self.bandwidth_hz / self.channel_hz
+
+    @property
     def wavelength_m(self) -> float:
         if self.frequency_hz is None:
             raise DataError("this needs the frequency: give frequency_hz")

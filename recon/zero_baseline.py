@@ -71,6 +71,8 @@ def infer_mean(vis: Visibilities) -> tuple[float, float]:
 def _with_zero_baseline(vis: Visibilities, mean: float) -> Visibilities:
     longer = vis.select(np.append(0, np.arange(len(vis))))
     first: dict[str, Any] = {"u": 0, "v": 0, "values": mean}
+    if vis.w is not None:
+        first["w"] = 0
     if vis.ant1 is not None and vis.ant2 is not None:
         first["ant2"] = vis.ant1[0]
     first = {name: np.append(new, getattr(vis, name)) for name, new in first.items()}

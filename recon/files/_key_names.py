@@ -73,6 +73,9 @@ def stated_key(name: str, text: str, frequency_unit: str = "") -> tuple[str, str
                 elif measure[1]:
                     continue
                 unit = unit or {"spacing": "lambda", "frequency_hz": frequency_unit}.get(key, "")
+                # A spacing_mm may be that of anything, and a wrong spacing changes a map's level.
+                if key == "spacing" and unit in METRES and name != key:
+                    return None
                 if unit in _UNITS[key] and (name == key or parse_real(measure[0]) > 0):
                     return key, unit
     return None
@@ -92,7 +95,10 @@ def resembled_key(name: str, text: str) -> str | None:
     if measure is None or not _ANY_UNIT.fullmatch(measure[1]):
         return None
     words = plain_name(name).split("_")
-    if words == ["receiver"]:  # Far more often the number of one than its temperature.
+    if words in (
+        ["receiver"],
+        ["receivers"],
+    ):  # Far more often the number of one than its temperature.
         return None
     for cut in range(1, len(words) + 1):
         if _ANY_UNIT.fullmatch("_".join(words[cut:])):
@@ -105,4 +111,4 @@ def resembled_key(name: str, text: str) -> str | None:
 def is_mistyped(word: str, meant: str) -> bool:
     """Whether a word is another, give or take a slip. ``weight`` is no slip for ``height``."""
     near = difflib.SequenceMatcher(None, word[:80], meant).ratio() >= 0.8
-    return near and word[0] == meant[0] and word != "receivers"
+    return near and word[0] == meant[0] and abs(len(word) - len(meant)) < 2

@@ -194,8 +194,6 @@ def _meant_key(name: str, text: str) -> str | None:
 
 
 def _only_a_note(name: str, key: str) -> str:
-    if key == "spacing" and stated_key(name, "1"):
-        return f"the key {name} is kept only as a note: in wavelengths it needs one frequency"
     advice = conversion_advice(plain_name(name), key)
     return f"the key {name} is not known, and is kept only as a note; did you mean {key}?{advice}"
 

@@ -14,9 +14,11 @@ from recon.grid import nyquist_pixels, scene_radius
 from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
+from recon.readiness import ready_samples
 from recon.solvers.modes import Array
 from recon.solvers.problem import Problem
 from recon.visibilities import Visibilities
+from recon.weights import with_noise_from_weights
 
 _FEWEST_SAMPLES = 8
 _LEAST_PIXELS_A_CELL = 1.5
@@ -79,7 +81,7 @@ def _attempt(
     whole = options.pixels is None and options.fov_deg is None
     if result.method != "least-squares" or not whole or vis.geometry == "focused":
         return result, None
-    vis = remove_receiver_term(without_copies(vis.select(vis.used)))
+    vis = remove_receiver_term(with_noise_from_weights(without_copies(ready_samples(vis)[0]))[0])
     problem = Problem(vis, replace(options, pixels=len(result.tb)))
     return result, Solution(result, problem, _filled(result.tb) - problem.level)
 

@@ -3,6 +3,7 @@
 A file ``some_name.py`` that defines ``reconstruct(vis, options) -> BrightnessMap`` is the method
 ``some-name``. It is given at least one sample, and none that is flagged. Its ``SETTINGS`` names
 the options that it takes beside the grid's, so that a user is warned of any other.
+One that cannot model the w term sets ``IGNORES_W``, and the user is warned where that matters.
 """
 
 import importlib
@@ -37,6 +38,11 @@ def find_method(name: str) -> Method:
 def method_settings(name: str) -> tuple[str, ...]:
     """The options that a method takes, beside those of the grid."""
     return tuple(getattr(_module(name), "SETTINGS", ()))
+
+
+def ignores_w(name: str) -> bool:
+    """Whether a method takes every array to be level."""
+    return bool(getattr(_module(name), "IGNORES_W", False))
 
 
 def method_purpose(name: str) -> str:

@@ -11,7 +11,7 @@ from recon.contrast import Contrast, known_background, remove_level
 from recon.earth import EarthReference, subtract_earth
 from recon.errors import DataError
 from recon.fit import whole_field_fit
-from recon.fourier import inverse_sum
+from recon.fourier import dirty_map
 from recon.grid import PixelGrid, map_grid
 from recon.lattice import find_lattice
 from recon.maps import BrightnessMap
@@ -57,8 +57,8 @@ class Imaging:
         window, weighting = self.options.window or "hamming", self.options.weighting or "density"
         if weighting == "natural":
             cells = samples.precision * cells.sum() / samples.precision.sum()
-        strengths = samples.values * cells * window_weights(window, samples.length)
-        render = partial(inverse_sum, samples, strengths)
+        weights = cells * window_weights(window, samples.length)
+        render = partial(dirty_map, self.vis, samples, weights)
         modified = render(self.grid)
         return self.to_map(
             modified,

@@ -13,7 +13,9 @@ from recon.contrast import assemble_map
 from recon.errors import DataError
 from recon.fit import SPARE_VALUES
 from recon.forward import MemoryLimitError, is_narrow
-from recon.grid import scene_radius
+from recon.fourier import transform_cost
+from recon.grid import nyquist_pixels, scene_radius
+from recon.heights import NOTABLE_RAD, largest_phase_rad
 from recon.lattice import find_lattice
 from recon.maps import BrightnessMap
 from recon.negatives import impossible_pixels
@@ -29,6 +31,8 @@ from recon.zero_baseline import solve_with_mean
 _FEWEST_SAMPLES = 8
 _FILLED = 0.25
 """The share of a lattice's points, out to the longest baseline, below which its sidelobes rule."""
+_MOST_WORK = 3e5
+"""Transforms × (pixels + samples) in one step of least squares: about a minute in all."""
 _WIDER = 1.4
 _DECISIVE = 0.4
 """An advantage, for each value, that refining the smooth prior's spectrum does not win back."""
@@ -54,10 +58,15 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
             return _hand_over("tv", reason, vis, options)
     if confined and options.altitude_km is None:
         return _hand_over("final", reason, vis, options)
-    if _fills_lattice(vis):
+    level = largest_phase_rad(vis.w, 1) < NOTABLE_RAD
+    if level and _fills_lattice(vis):
         return _hand_over("hexfft", "the samples fill a lattice", vis, options)
+    work = nyquist_pixels(vis, 1) ** (1 if vis.direction else 2) + len(vis)
+    if (cost := transform_cost(vis, 1)) > 4 and cost * work > _MOST_WORK:
+        return _hand_over("nufft", "a model with the w term would take too long", vis, options)
     try:
-        return _hand_over("least-squares", "the samples fill no lattice", vis, options)
+        reason = "the samples fill no lattice" if level else "the array is not level"
+        return _hand_over("least-squares", reason, vis, options)
     except MemoryLimitError:
         return _hand_over("nufft", "a model would not fit in the memory limit", vis, options)
 

@@ -10,7 +10,7 @@ import numpy as np
 from recon.contrast import remove_level
 from recon.density import nominal_spacing, sample_weights
 from recon.fit import whole_field_fit
-from recon.fourier import inverse_sum
+from recon.fourier import dirty_map
 from recon.grid import map_grid
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
@@ -28,7 +28,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     samples = hermitian_samples(contrast.vis)
     weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
     weights *= window_weights(window, samples.length)
-    render = partial(inverse_sum, samples, weights * samples.values)
+    render = partial(dirty_map, vis, samples, weights)
     modified = np.where(grid.inside, render(grid), np.nan)
     fit = whole_field_fit(contrast.vis, modified, grid, window, render)
     parameters = {"window": window, "weighting": weighting, **fit}

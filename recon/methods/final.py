@@ -15,8 +15,9 @@ from scipy import fft
 from recon.contrast import known_background, remove_level
 from recon.density import nominal_spacing, sample_weights
 from recon.fit import fourier_fit, real_values, warn_of_misfit
-from recon.fourier import GridTransform, inverse_sum
+from recon.fourier import GridTransform, HeightTransform, inverse_sum, weighted_sum
 from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
+from recon.heights import foreshortening
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
 from recon.samples import Samples, hermitian_samples
@@ -47,18 +48,25 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     contrast = remove_level(vis, known_background(vis))
     samples = hermitian_samples(contrast.vis)
     weights = sample_weights(samples, nominal_spacing(vis), weighting, linear=bool(grid.direction))
-    tapered = samples.values * window_weights(window, samples.length)
+    taper = window_weights(window, samples.length)
+    if vis.w is not None:
+        # Windowed data would then be those of no scene, so the window can only weight them.
+        weights, taper = weights * taper, np.ones(len(samples))
+    support = grid.inside & (foreshortening(vis, grid.xi, grid.eta) > 0)
     normal = beam_convolution(samples, weights, grid)
 
-    def solve(values: NDArray[np.complex128]) -> tuple[Image, list[float]]:
-        return descend(inverse_sum(samples, weights * values, grid) * grid.inside, normal, options)
+    def solve(dusty: Image) -> tuple[Image, list[float]]:
+        return descend(dusty * support, lambda image: normal(image) * support, options)
 
-    modified, residues = solve(tapered)
+    dusty = weighted_sum(samples, weights * taper, grid)
+    modified, residues = solve(dusty)
     if vis.as_built and not grid.direction:
         # The map is tapered already, and so is what it predicts.
         excess = replace(contrast.vis, values=turning_beam_excess(contrast.vis, modified, grid))
-        modified, residues = solve(tapered - hermitian_samples(excess).values)
-    fit = fourier_fit(contrast.vis, modified, grid.xi, grid.eta, window)
+        modified, residues = solve(dusty - weighted_sum(hermitian_samples(excess), weights, grid))
+    fit = fourier_fit(
+        contrast.vis, modified, grid.xi, grid.eta, window if vis.w is None else "none"
+    )
     remarks = []
     if fit.get("relative_residual", 0) > _APPROXIMATION:
         remarks = warn_of_misfit(fit["chi_square"], real_values(vis))
@@ -104,7 +112,12 @@ def turning_beam_excess(
 def beam_convolution(
     samples: Samples, weights: NDArray[np.float64], grid: PixelGrid
 ) -> Callable[[Image], Image]:
-    """P A*A, by FFT on a grid twice as wide."""
+    """P A*A, by FFT on a grid twice as wide. With a w term it is no convolution, but two sums."""
+    if (members := samples.members) is not None:
+        at = members.point
+        both = HeightTransform(samples.u[at], samples.v[at], members.w, grid)
+        shares = weights[at] * members.share * grid.cell
+        return lambda image: both.to_pixels(shares * both.to_samples(image)).real * grid.inside
     lags = 2 * grid.pixels - 1
     wide = PixelGrid(lags, lags * grid.step / 2, grid.direction)
     beam = inverse_sum(samples, weights, wide) * grid.cell

@@ -25,6 +25,7 @@ from recon.visibilities import Visibilities
 from recon.windows import window_weights
 
 SETTINGS = ("window", "weighting", "altitude_km")
+IGNORES_W = True
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:

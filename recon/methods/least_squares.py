@@ -164,16 +164,18 @@ def _pose(imaging: Imaging) -> list[_Problem]:
     length, paired = np.hypot(vis.u, vis.v), ~vis.zero_baseline
     stated = np.zeros(len(vis)) if vis.sigma is None else 2 * vis.sigma**2
     law = fit_power_law(length[paired], np.abs(vis.values[paired]) ** 2, stated[paired], 1 / radius)
+    # Weights with no scale say how the errors compare, but not how large they are.
+    relative = 1.0 if vis.weight is None else np.median(vis.weight) / vis.weight
     readings = [(law, stated)]
     if law.floor_dominates(length.max()):
-        readings.append((replace(law, floor=0.0), stated + law.floor))
+        readings.append((replace(law, floor=0.0), stated + law.floor * relative))
     frequencies = _frequencies(grid)
     large = np.exp(-((4 * frequencies / length.max()) ** 2))
     expected = law(np.maximum(length, length[paired].min()))
     problems = []
     for signal, noise in readings:
         spectrum = signal(frequencies) / seen.sum()
-        deviation = np.sqrt((noise + _MODEL_ERROR**2 * expected) / 2)
+        deviation = np.sqrt((noise + _MODEL_ERROR**2 * expected * relative) / 2)
         coarse, fine = spectrum * large, spectrum * (1 - large)
         problems.append(
             _Problem(model, signal, deviation, support, seen / seen.sum(), coarse, fine)
@@ -186,7 +188,9 @@ def _merged(vis: Visibilities) -> Visibilities:
     if vis.geometry != "far" or vis.element_patterns:
         return vis
     merged = merge_redundant(vis)
-    return replace(merged, sigma=None) if vis.sigma is None else merged
+    if vis.sigma is not None:
+        return merged
+    return replace(merged, sigma=None, weight=None if vis.weight is None else merged.precision)
 
 
 def _cross_validate(

@@ -24,6 +24,7 @@ from recon.visibilities import Visibilities
 from recon.windows import window_weights
 
 SETTINGS = ("window", "altitude_km")
+IGNORES_W = True
 
 # Where interpolation leaves less than this of the scene, dividing by it gives only errors. Off a
 # lattice the tent is no more than typical, and that point comes sooner.

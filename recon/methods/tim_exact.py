@@ -14,6 +14,7 @@ from recon.triangle_integrals import LinearPatches
 from recon.visibilities import Visibilities
 
 SETTINGS = ("window", "altitude_km")
+IGNORES_W = True
 
 
 def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:

@@ -275,7 +275,7 @@ class Problem:
 
 
 def _row_weights(vis: Visibilities) -> Array:
-    weights = np.ones(len(vis)) if vis.sigma is None else 1 / vis.sigma
+    weights = np.sqrt(vis.precision)
     return np.concatenate([weights, weights * ~vis.zero_baseline])
 
 

@@ -48,7 +48,7 @@ class ReducedModel(ForwardModel):
     def __init__(self, vis: Visibilities, grid: PixelGrid, memory_mb: float | None = None) -> None:
         super().__init__(vis, grid)
         vis = self.vis
-        self._weights = np.ones(len(vis)) if vis.sigma is None else 1 / vis.sigma
+        self._weights = np.sqrt(vis.precision)
         self._bands = list(_bands(vis, self._weights, grid.radius, memory_mb))
         modelled = np.ones(len(vis), dtype=bool)
         for band in self._bands:
