@@ -91,12 +91,13 @@ def _merged(arc: Arc) -> Arc:
     group = np.unique(bins, return_inverse=True)[1]
     weight = arc.sigma**-2.0
     precision = np.bincount(group, weight)
+    sigma = np.asarray(precision**-0.5, dtype=np.float64)
 
     def mean(column: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray(np.bincount(group, weight * column) / precision)
 
     values = mean(arc.values.real) + 1j * mean(arc.values.imag)
-    return replace(arc, angle_rad=mean(arc.angle_rad), values=values, sigma=precision**-0.5)
+    return replace(arc, angle_rad=mean(arc.angle_rad), values=values, sigma=sigma)
 
 
 def _thinned(arc: Arc) -> Arc:

@@ -120,7 +120,7 @@ def _harmonics(arc: Arc) -> _Harmonics:
         order, sine = parity + place // 2 * 2, (place % 2 == 1) & (place + parity > 1)
         quarter = sine * np.pi / 2
         waves = np.cos(np.outer(from_seam_rad, order) - quarter) * weight[:, None]
-        triangle = np.linalg.qr(np.hstack([waves, seen]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.hstack([waves, seen]), mode="r"))
         parts.append(triangle[:, -3:].T)
         orders.append(order[:count])
         harmonic = order[:, None] == np.arange(top + 1)
