@@ -113,7 +113,7 @@ class Problem:
             if not self._free:
                 data = _row_weights(vis) * np.concatenate([vis.values.real, vis.values.imag])
         rows, nodes = model.shape
-        copies = 3 if model is self.model else 2
+        copies = 3 if self._free else 2
         check_memory(8 * copies * rows * nodes + 24 * rows * min(rows, nodes), memory_mb)
         matrix, few = model.weighted_matrix(), model.gather(data)
         if not matrix.any():
@@ -127,7 +127,7 @@ class Problem:
                 few = np.append(few, -(few @ inside @ turn) / sizes)
                 inside = np.vstack([inside, (turn * sizes).T])
                 matrix = np.pad(matrix, ((0, len(sizes)), (0, 0)))
-            matrix -= inside @ (inside.T @ matrix)
+            matrix = matrix - inside @ (inside.T @ matrix)
         return System(matrix, few, model.basis)
 
     @cached_property

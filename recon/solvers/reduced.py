@@ -3,7 +3,8 @@
 Round a ring, the response to a narrow field is band-limited in angle: a few of the ring's samples
 fix all the others. Only those are modelled. The data are projected, with their weights, onto what
 the ring can show, which leaves out nothing but noise. That span is found from the response itself,
-so the angles may be uneven and the bench need have no symmetry.
+so the angles may be uneven and the bench need have no symmetry. Samples on no such ring are
+taken in annuli, which are band-limited in the same way.
 """
 
 from collections.abc import Iterator
@@ -23,8 +24,10 @@ _Real = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 
 _FEWEST_SAMPLES = 400
-_WIDEST_RING = 2.0
-"""Samples on no ring are taken in bands of so many wavelengths."""
+_APART = 0.25
+"""Rings closer than so many of the corner's fringes show much the same, and are taken together."""
+_ANNULUS = 1.8
+"""Samples on no crowded ring are taken in annuli as wide as so many of the corner's fringes."""
 _LEFT_OUT = 0.02
 """The signal, over the noise, that a dropped mode may hold."""
 _TOLERANCES = (1e-6, 5e-4)
@@ -33,13 +36,16 @@ _SPARE_PROBES = 12
 
 @dataclass(frozen=True, eq=False)
 class _Band:
-    """Samples whose weighted responses are ``span`` @ ``mixing`` @ those of the ``kept`` ones."""
+    """Samples whose weighted responses lie in a span, and follow from those at a few places."""
 
     samples: NDArray[np.intp]
-    kept: NDArray[np.intp]
     span: _Complex
     """Orthonormal columns."""
-    mixing: _Complex
+    places: NDArray[np.intp]
+
+    @property
+    def kept(self) -> NDArray[np.intp]:
+        return self.samples[self.places]
 
 
 class ReducedModel(ForwardModel):
@@ -56,32 +62,30 @@ class ReducedModel(ForwardModel):
             modelled[band.kept] = True
         self._modelled, self._row = np.flatnonzero(modelled), np.cumsum(modelled) - 1
         self._few = MatrixModel(vis.select(modelled), grid, memory_mb)
-        self.basis = self._few.basis
-        self.shape = self._few.matrix.shape
+        self.basis, self.shape = self._few.basis, self._few.matrix.shape
+        # Its rows become those of ``weighted_matrix`` where they lie, since a copy would be large.
+        real, imaginary = np.split(self._few.matrix, 2)
+        real *= self._weights[modelled, None]
+        imaginary *= (self._weights * ~vis.zero_baseline)[modelled, None]
+        for band in self._bands:
+            rows = self._row[band.kept]
+            mixed = linalg.inv(band.span[band.places]) @ (real[rows] + 1j * imaginary[rows])
+            real[rows], imaginary[rows] = mixed.real, mixed.imag
+        self._few.matrix.flags.writeable = False
 
     def forward(self, image: _Real) -> _Complex:
         values = np.empty(len(self.vis), dtype=complex)
-        values[self._modelled] = self._few.forward(image) * self._weights[self._modelled]
+        values[self._modelled] = self._few.forward(image)
         for band in self._bands:
-            values[band.samples] = band.span @ (band.mixing @ values[band.kept])
+            values[band.samples] = band.span @ values[band.kept]
         return values / self._weights
 
     def adjoint(self, values: _Complex) -> _Real:
-        few = self._project(values / self._weights)
-        for band in self._bands:
-            few[self._row[band.kept]] = few[self._row[band.kept]] @ band.mixing.conj()
-        return self._few.adjoint(few * self._weights[self._modelled])
+        return self._few.adjoint(self._project(values / self._weights))
 
     def weighted_matrix(self) -> _Real:
         """From the basis's nodes to what ``gather`` makes of the samples over their sigma."""
-        matrix = self._few.matrix * np.tile(self._weights[self._modelled], 2)[:, None]
-        real, imaginary = np.split(matrix, 2)
-        imaginary[self._few.vis.zero_baseline] = 0
-        for band in self._bands:
-            rows = self._row[band.kept]
-            mixed = band.mixing @ (real[rows] + 1j * imaginary[rows])
-            real[rows], imaginary[rows] = mixed.real, mixed.imag
-        return matrix
+        return self._few.matrix
 
     def gather(self, parts: _Real) -> _Real:
         """Weighted real parts, then imaginary parts, in the coordinates of the matrix's rows."""
@@ -101,41 +105,55 @@ def _bands(
 ) -> Iterator[_Band]:
     if len(vis) < _FEWEST_SAMPLES or not is_narrow(vis, radius):
         return
-    length, corner = np.hypot(vis.u, vis.v), np.sqrt(2) * radius
+    corner = float(np.sqrt(2) * radius)
     signal = np.abs(vis.values) * weights
     if vis.sigma is None:  # The noise is not yet known: allow for very little.
         signal *= 1e3 / (np.sqrt(np.mean(signal**2)) or 1)
-    order = np.flatnonzero(~vis.zero_baseline)
-    order = order[np.argsort(length[order], kind="stable")]
     held_bytes = 0
-    for run in np.split(order, np.flatnonzero(np.diff(length[order]) > SAME_RING) + 1):
-        steps = np.diff((length[run] - length[run[:1]]) // _WIDEST_RING)
-        for samples in np.split(run, np.flatnonzero(steps) + 1):
-            # Over half a turn, a source in the field's corner goes through so many fringes.
-            modes = 2 * np.pi * length[samples].max(initial=0) * corner + 6
-            strength = np.linalg.norm(signal[samples]) / np.sqrt(modes)
-            tolerance = float(np.clip(_LEFT_OUT / max(strength, 1), *_TOLERANCES))
-            probes = int(1.2 * modes) + 2 * _SPARE_PROBES
-            while len(samples) > modes:
-                check_memory(held_bytes + 48 * len(samples) * probes, memory_mb)
-                span = _span(vis.select(samples), weights[samples], corner, probes, tolerance)
-                modes = span.shape[1]
-                if modes < len(samples) and modes <= probes - _SPARE_PROBES:
-                    # Elimination picks rows from which the others follow without large factors.
-                    kept = np.argsort(linalg.lu(span, p_indices=True)[0])[:modes]
-                    held_bytes += span.nbytes
-                    yield _Band(samples, samples[kept], span, linalg.inv(span[kept]))
-                    break
-                probes *= 2
+    for samples, modes, is_ring in _annuli(np.hypot(vis.u, vis.v), ~vis.zero_baseline, corner):
+        strength = np.linalg.norm(signal[samples]) / np.sqrt(modes)
+        tolerance = float(np.clip(_LEFT_OUT / max(strength, 1), *_TOLERANCES))
+        probes = int(1.2 * modes) + 2 * _SPARE_PROBES
+        while len(samples) > modes:
+            check_memory(held_bytes + 48 * len(samples) * probes, memory_mb)
+            # A golden spiral. For a ring it is crowded toward the rim, which gives every fringe.
+            turns = np.arange(probes)
+            sines = corner * ((turns + 1) / probes) ** (0.2 if is_ring else 0.4)
+            points = sines * np.exp(2.399963229728653j * turns)
+            span = _span(vis.select(samples), weights[samples], points, tolerance)
+            modes = span.shape[1]
+            if modes < len(samples) and modes <= probes - _SPARE_PROBES:
+                # Elimination picks rows from which the others follow without large factors.
+                places = np.argsort(linalg.lu(span, p_indices=True)[0])[:modes]
+                held_bytes += span.nbytes
+                yield _Band(samples, span, places)
+                break
+            probes *= 2
 
 
-def _span(
-    vis: Visibilities, weights: _Real, radius: float, probes: int, tolerance: float
-) -> _Complex:
-    """The shapes that sources within a radius can give the weighted samples."""
-    # A golden spiral, crowded toward the rim, which alone gives the fastest fringes.
-    turns = np.arange(probes)
-    points = radius * ((turns + 1) / probes) ** 0.2 * np.exp(2.399963229728653j * turns)
+def _annuli(
+    length: _Real, paired: NDArray[np.bool_], corner: float
+) -> Iterator[tuple[NDArray[np.intp], float, bool]]:
+    """Each crowded ring, then the other samples by length; with about how many shapes each has."""
+
+    def around(samples: NDArray[np.intp]) -> float:
+        """Over half a turn, a source in the field's corner goes through so many fringes."""
+        return float(2 * np.pi * length[samples].max() * corner + 6)
+
+    order = np.flatnonzero(paired)
+    order, loose = order[np.argsort(length[order], kind="stable")], paired.copy()
+    for run in np.split(order, np.flatnonzero(np.diff(length[order]) * corner > _APART) + 1):
+        if len(run) and np.ptp(length[run]) <= 2 * SAME_RING and len(run) > around(run):
+            loose[run] = False
+            yield run, around(run), True
+    annulus = length * corner // _ANNULUS
+    for number in np.unique(annulus[loose]):
+        samples = np.flatnonzero(loose & (annulus == number))
+        yield samples, around(samples) * (2 + 2 * corner * np.ptp(length[samples])), False
+
+
+def _span(vis: Visibilities, weights: _Real, points: _Complex, tolerance: float) -> _Complex:
+    """The shapes that sources at the points, ξ + iη, can give the weighted samples."""
     responses = np.concatenate(list(kernel_blocks(vis, points.real, points.imag)))
     responses *= weights[:, None]
     # The pattern must not dim the rim's sources out of the span.
