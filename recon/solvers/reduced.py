@@ -28,7 +28,7 @@ _APART = 0.25
 """Rings closer than so many of the corner's fringes show much the same, and are taken together."""
 _ANNULUS = 1.8
 """Samples on no crowded ring are taken in annuli as wide as so many of the corner's fringes."""
-_LEFT_OUT = 0.02
+_LEFT_OUT = 0.01
 """The signal, over the noise, that a dropped mode may hold."""
 _TOLERANCES = (1e-6, 5e-4)
 _SPARE_PROBES = 12
@@ -113,7 +113,7 @@ def _bands(
     for samples, modes, is_ring in _annuli(np.hypot(vis.u, vis.v), ~vis.zero_baseline, corner):
         strength = np.linalg.norm(signal[samples]) / np.sqrt(modes)
         tolerance = float(np.clip(_LEFT_OUT / max(strength, 1), *_TOLERANCES))
-        probes = int(1.2 * modes) + 2 * _SPARE_PROBES
+        probes = int((1.2 if is_ring else 1.6) * modes) + 2 * _SPARE_PROBES
         while len(samples) > modes:
             check_memory(held_bytes + 48 * len(samples) * probes, memory_mb)
             # A golden spiral. For a ring it is crowded toward the rim, which gives every fringe.

@@ -59,7 +59,8 @@ def test_a_few_samples_give_all_the_others(kind):
     vis, full, image = dense(kind)
     model = ReducedModel(vis, GRID)
     assert model.shape[0] < 0.7 * len(vis)  # Of twice as many rows.
-    assert np.abs((model.forward(image) - full.forward(image)) / vis.sigma).max() < 0.1
+    # Noise alone gives a norm of 35 to 60.
+    assert np.linalg.norm((model.forward(image) - full.forward(image)) / vis.sigma) < 1
     assert np.vdot(model.forward(image), vis.values).real == pytest.approx(
         np.vdot(image, model.adjoint(vis.values))
     )
