@@ -99,9 +99,13 @@ class PathField(QtWidgets.QWidget):
         self.layout().setContentsMargins(0, 0, 0, 0)
 
     @property
-    def path(self) -> Path | None:
+    def text(self) -> str:
         # Windows puts quotes around a copied path.
-        if not (text := self.edit.text().strip().strip('"')):
+        return str(self.edit.text()).strip().strip('"')
+
+    @property
+    def path(self) -> Path | None:
+        if not (text := self.text):
             return None
         path = Path(text)
         with suppress(RuntimeError):

@@ -29,16 +29,31 @@ class Preferences:
         self._settings.setValue(key, value)
         self._settings.sync()
 
+    def paths(self, key: str) -> list[Path]:
+        """The latest first."""
+        text = self.text(key)
+        try:
+            return [Path(name) for name in json.loads(text)]
+        except (ValueError, TypeError):
+            # An earlier window kept a single path.
+            return [Path(text)] if Path(text).is_absolute() else []
+
+    def add_path(self, key: str, path: Path, most: int = 100) -> None:
+        self._keep_paths(key, list(dict.fromkeys([path.absolute(), *self.paths(key)]))[:most])
+
+    def drop_path(self, key: str, path: Path) -> None:
+        if path in (paths := self.paths(key)):
+            self._keep_paths(key, [other for other in paths if other != path])
+
+    def _keep_paths(self, key: str, paths: list[Path]) -> None:
+        self.keep(key, json.dumps([str(path) for path in paths]))
+
     @property
     def recent(self) -> list[Path]:
-        try:
-            return [Path(name) for name in json.loads(self.text("recent"))]
-        except (ValueError, TypeError):
-            return []
+        return self.paths("recent")
 
     def note_file(self, path: Path) -> None:
-        paths = list(dict.fromkeys([path.absolute(), *self.recent]))[:_MOST_RECENT]
-        self.keep("recent", json.dumps([str(path) for path in paths]))
+        self.add_path("recent", path, _MOST_RECENT)
 
     @property
     def folder(self) -> Path:

@@ -60,6 +60,10 @@ def choices(entries: Iterable[tuple[str, Any]]) -> Any:
     return box
 
 
+def number_field(least: int, most: int, value: int, unit: str = "") -> Any:
+    return _Number(minimum=least, maximum=most, value=value, suffix=unit)
+
+
 def choose(box: Any, value: Any, text: str = "") -> None:
     """Select a value of a drop-down list. With a ``text``, add the value if it is not there."""
     values = [box.itemData(n) for n in range(box.count())]
@@ -131,6 +135,11 @@ class _List(QtWidgets.QComboBox):
         event.ignore()  # Scrolling past a list must not throw a switch or change the bench.
 
 
+class _Number(QtWidgets.QSpinBox):
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()
+
+
 class Line(QtWidgets.QLabel):
     """One line of text, shortened to fit, whose changes never move anything else."""
 
@@ -153,6 +162,8 @@ class Line(QtWidgets.QLabel):
 class Banner(QtWidgets.QFrame):
     """A message with its buttons. Unlike a dialog, it never comes between the operator and Stop."""
 
+    said = QtCore.Signal()
+
     def __init__(self, look: str, *buttons: Any) -> None:
         super().__init__()
         self.setProperty("look", look)
@@ -163,5 +174,7 @@ class Banner(QtWidgets.QFrame):
         self.hide()
 
     def say(self, text: str) -> None:
-        self.message.setText(text)
-        self.setVisible(bool(text))
+        if text != self.message.text():
+            self.message.setText(text)
+            self.setVisible(bool(text))
+            self.said.emit()

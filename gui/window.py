@@ -8,15 +8,18 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.calculation_process import calculations
 from gui.file_dialogs import DATA_FILES, PathField, ask_to_open
+from gui.frame.banners import Banners
 from gui.frame.header import Header
 from gui.frame.help import add_help
 from gui.frame.log_panel import LogPanel
 from gui.frame.menus import Openers, add_menus
+from gui.operating.resuming import Unfinished
 from gui.preferences import Preferences
 from gui.reviewing.map_pane import MapPane
 from gui.services import Services
 from gui.views.bench import BenchView
 from gui.views.calibrate import CalibrateView
+from gui.views.queue import QueueView
 from gui.views.review import ReviewView
 from gui.views.runs import RunsView
 from gui.views.scan import ScanView
@@ -24,6 +27,7 @@ from gui.views.survey import SurveyView
 from gui.widgets import Banner, button, column, holder, sentence
 from instrument.errors import DeviceError
 from instrument.events import Logged
+from sarad.queueing.file import is_queue_file
 
 _SIZE = (1366, 720)
 
@@ -37,13 +41,19 @@ class Window(QtWidgets.QMainWindow):
         self._bench_error = ""
         self._close_timer = QtCore.QTimer(self, interval=30)
         self._close_timer.timeout.connect(self.close)
+        self.unfinished = Unfinished(services, self)
         self.bench, self.scan, self.review = (
             BenchView(services),
-            ScanView(services),
+            ScanView(services, self.unfinished),
             ReviewView(services),
         )
-        self.survey = SurveyView(services, lambda: self.scan.calibration.path)
-        self.calibrate = CalibrateView(services, self.scan.plan.currentData, self.survey)
+        self.survey = SurveyView(services, self.unfinished, lambda: self.scan.calibration.path)
+        self.calibrate = CalibrateView(
+            services, self.unfinished, lambda: self.scan.plan.plan, self.survey
+        )
+        self.queue = QueueView(
+            services, {"scan": self.scan.as_job, "calibration": self.calibrate.as_job}
+        )
         self.runs = RunsView(services)
         self._lay_out()
         self._wire()
@@ -60,9 +70,11 @@ class Window(QtWidgets.QMainWindow):
         self._client.changed.emit()
 
     def _lay_out(self) -> None:
-        self.header = Header(self._client, ("Bench", "Calibrate", "Scan", "Review", "Runs"))
+        self.header = Header(
+            self._client, ("Bench", "Calibrate", "Scan", "Queue", "Review", "Runs")
+        )
         self._views = QtWidgets.QStackedWidget()
-        for view in (self.bench, self.calibrate, self.scan, self.review, self.runs):
+        for view in (self.bench, self.calibrate, self.scan, self.queue, self.review, self.runs):
             view.layout().setContentsMargins(0, 0, 0, 0)
             self._views.addWidget(view)
         self.header.tabs.currentChanged.connect(self._views.setCurrentIndex)
@@ -78,9 +90,10 @@ class Window(QtWidgets.QMainWindow):
         self._splitter.addWidget(self._views)
         self._splitter.addWidget(self.log)
         self._splitter.setStretchFactor(0, 1)
-        body = column(self.question, self.prompt, self.error, (self._splitter, 1))
+        body = column((self._splitter, 1))
         body.setContentsMargins(8, 2, 8, 8)
         self.setCentralWidget(holder(column(self.header, (body, 1))))
+        Banners(self.centralWidget(), self.question, self.prompt, self.error)
 
     def _wire(self) -> None:
         self.services.failed.connect(self._show_failure)
@@ -91,6 +104,7 @@ class Window(QtWidgets.QMainWindow):
         self._client.happened.connect(self._follow)
         self._client.changed.connect(self._refresh)
         self._client.started.connect(self._work_started)
+        self.unfinished.resume_wanted.connect(self._resume)
         self.scan.review_wanted.connect(self.open_path)
         self.calibrate.use_wanted.connect(partial(self._use_for_scans, self.scan.calibration))
         self.survey.use_wanted.connect(partial(self._use_for_scans, self.scan.survey))
@@ -102,13 +116,12 @@ class Window(QtWidgets.QMainWindow):
 
     def begin(self, path: Path | None = None) -> None:
         """Take up the bench that ``path`` names, or else the simulator, and open any other file."""
-        if path is None or not _is_configuration(path):
+        if path is None or not _is_toml(path) or is_queue_file(path):
             self.bench.connection.use_choice()
             self.show_view(self.scan)
-        if unfinished := self.services.preferences.text("unfinished"):
-            self.scan.offer_resume(Path(unfinished))
         if path is not None:
             self.open_path(path)
+        self.unfinished.recall()
 
     def show_view(self, view: Any) -> None:
         self.header.tabs.setCurrentIndex(self._views.indexOf(view))
@@ -119,8 +132,12 @@ class Window(QtWidgets.QMainWindow):
         ask_to_open(self, "Open", folder, DATA_FILES, partial(self.open_path, pane=pane))
 
     def open_path(self, path: Path, pane: MapPane | None = None) -> None:
-        """Show a bench, a calibration, a run, a table or a map, each in its own view."""
-        if _is_configuration(path):
+        """Show a bench, a queue, a calibration, a run, a table or a map, each in its own view."""
+        if _is_toml(path) and is_queue_file(path):
+            self.queue.open_queue(path)
+            self.show_view(self.queue)
+            return
+        if _is_toml(path):
             self.show_view(self.bench)
             self.bench.connection.open_configuration(path)
             return
@@ -133,7 +150,7 @@ class Window(QtWidgets.QMainWindow):
     def offer_resume(self, path: Path) -> None:
         self.show_view(self.scan)
         self._forget_file_error()
-        self.scan.offer_resume(path, self.services.failed.emit)
+        self.unfinished.look_at(path, self.services.failed.emit)
 
     def stop_and_close(self) -> None:
         """Close without asking, once the bench is safe and every file is written."""
@@ -154,15 +171,18 @@ class Window(QtWidgets.QMainWindow):
                 dialog.close()
             return
         event.ignore()
+        editor = self.bench.connection.editor
+        if not self._closing and editor and editor.question.isHidden() and not editor.close():
+            editor.activateWindow()  # It asks about its unsaved changes, once.
+            return
         if self._closing or not self._client.recording:
             self.stop_and_close()
             return
-        outcome = {
-            "scanning": "What was recorded is kept, and can be resumed.",
-            "surveying": "What was recorded is kept, and can be resumed.",
-            "calibrating": "It will have no results.",
-        }.get(self._client.activity or "", "")
-        self.question.say(f"The bench is {self._client.activity}. Stop it and close? {outcome}")
+        kept = "What was recorded is kept, and can be resumed."
+        doing = "running its queue" if self._client.queueing else self._client.activity
+        self.question.say(
+            f"The bench is {doing}. Stop it and close? {kept * (doing != 'replaying')}"
+        )
         self.stay_button.setFocus()
 
     def dragEnterEvent(self, event: Any) -> None:
@@ -180,8 +200,12 @@ class Window(QtWidgets.QMainWindow):
 
     def _show_file(self, opened: calculations.Opened, pane: MapPane | None) -> None:
         self.services.preferences.note_file(opened.path)
-        if opened.calibration is not None:
-            self.calibrate.show_calibration(opened.calibration, opened.path)
+        if opened.kind == "calibration":
+            if opened.calibration is not None:
+                self.calibrate.show_calibration(opened.calibration, opened.path)
+            else:
+                self.calibrate.tabs.setCurrentIndex(0)
+                self.unfinished.look_at(opened.path, self.services.failed.emit)
             self.show_view(self.calibrate)
             return
         if opened.kind == "survey":
@@ -195,12 +219,19 @@ class Window(QtWidgets.QMainWindow):
         self.review.show_file(opened, pane)
         self.show_view(self.review)
         if opened.resumable:
-            self.scan.offer_resume(opened.path)
+            self.unfinished.look_at(opened.path)
             self.services.told.emit(f"{opened.path.name} is unfinished; resume it on the Scan tab")
 
     def _use_for_scans(self, field: PathField, path: Path) -> None:
         field.set_path(path)
         self.services.told.emit(f"new scans will use {path.name}")
+
+    def _resume(self, status: calculations.RunStatus) -> None:
+        if status.kind == "survey":
+            self.calibrate.tabs.setCurrentWidget(self.survey)
+        self.show_view(self.scan if status.kind == "scan" else self.calibrate)
+        views = {"scan": self.scan, "calibration": self.calibrate, "survey": self.survey}
+        views[status.kind].resume(status)
 
     def _replay(self, source: Path, output: Path, speed: float) -> None:
         self.show_view(self.scan)
@@ -271,5 +302,5 @@ class Window(QtWidgets.QMainWindow):
         preferences.keep("log", "hidden" if self.log.isHidden() else "shown")
 
 
-def _is_configuration(path: Path) -> bool:
+def _is_toml(path: Path) -> bool:
     return path.suffix.lower() == ".toml"

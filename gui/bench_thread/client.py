@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 from pyqtgraph.Qt import QtCore
@@ -13,6 +15,7 @@ from instrument.control import Control
 from instrument.errors import AbortedError, DeviceError, HeldError, PositionLostError
 from instrument.events import Listener, Logged, Moved, Progress, Recorded, State, StateChanged
 from instrument.geometry import Pose
+from sarad.queueing.running import JobEvent, run_queue
 
 Activity = Literal[
     "opening",
@@ -26,12 +29,19 @@ Activity = Literal[
     "surveying",
     "scanning",
     "replaying",
+    "queueing",
     "stopping",
     "closing",
 ]
 Done = Callable[[Any], None]
 
-_RECORDINGS = ("calibrating", "surveying", "scanning", "replaying")
+_RECORDINGS = {
+    "calibrating": "Calibration",
+    "surveying": "Survey",
+    "scanning": "Scan",
+    "replaying": "Replay",
+    "queueing": "Queue",
+}
 _STOPS: dict[type, Literal["held", "reset"]] = {HeldError: "held", PositionLostError: "reset"}
 _TICK_MS = 40
 _LONGEST_DRAIN_S = 0.015
@@ -52,6 +62,8 @@ class BenchClient(QtCore.QObject):
     happened = QtCore.Signal(object)
     """Each of the bench's events, and each idle reading."""
     failed = QtCore.Signal(object)
+    run_ended = QtCore.Signal(bool)
+    """A run's file is closed, also one of a queue's; true if the run ended early."""
 
     def __init__(self, parent: Any = None) -> None:
         super().__init__(parent)
@@ -65,6 +77,13 @@ class BenchClient(QtCore.QObject):
         """A device has failed, and nothing has shown since that it works again."""
         self.stopped_by: Literal["held", "reset"] | None = None
         """What a person did at the bench, if that was the fault."""
+        self.path: Path | None = None
+        """The file that is being recorded, or that was last."""
+        self.stopped = ""
+        """How the last work ended early, in words, if it did."""
+        self.job: JobEvent | None = None
+        """The queue's run in hand."""
+        self._job_s = 0.0
         self._tasks: list[_Task] = []
         self._worker = BenchWorker()
         self._timer = QtCore.QTimer(self)
@@ -73,7 +92,37 @@ class BenchClient(QtCore.QObject):
 
     @property
     def activity(self) -> Activity | None:
+        if self.job and self.job.stage == "begun":
+            return "scanning" if self.job.entry.job.kind == "scan" else "calibrating"
         return self._tasks[0].activity if self._tasks else None
+
+    @property
+    def queueing(self) -> bool:
+        return bool(self._tasks) and self._tasks[0].activity == "queueing"
+
+    @property
+    def share(self) -> float:
+        """How much of the run is done: of its points, also those from before a break."""
+        if (progress := self.progress) is None:
+            return 0.0
+        if progress.points_planned and self.activity != "calibrating":
+            return progress.points_done / progress.points_planned
+        return progress.done_s / (progress.done_s + progress.left_s or 1)
+
+    @property
+    def speed(self) -> float:
+        """Bench seconds to the real second, as far as the window knows."""
+        return self.source.speed if isinstance(self.source, Simulation) else 1.0
+
+    @property
+    def job_left_s(self) -> float:
+        if self.progress or self.job is None:
+            return self.progress.left_s if self.progress else 0.0
+        entry = self.job.entry
+        waited_s = entry.job.wait_s * (entry.state == "waiting")
+        if self.job.stage == "waiting":
+            waited_s = min(waited_s, (time.monotonic() - self._job_s + 1e-9) * self.speed)
+        return entry.bench_seconds - waited_s
 
     @property
     def idle(self) -> bool:
@@ -125,13 +174,22 @@ class BenchClient(QtCore.QObject):
         action: Callable[[Radiometer], Any],
         done: Done | None = None,
         ended: Callable[[], None] | None = None,
+        path: Path | None = None,
     ) -> None:
         """Use the bench on its thread. ``done`` gets the result; ``ended`` is called regardless."""
-        self._start(activity, lambda: action(self._worker.bench), done, ended)
+        self._start(activity, lambda: action(self._worker.bench), done, ended, path)
 
-    def replay(self, play: Callable[[Listener, Control], Any], ended: Callable[[], None]) -> None:
+    def replay(self, play: Callable[[Listener, Control], Any], path: Path) -> None:
         worker = self._worker
-        self._start("replaying", lambda: play(worker.outbox.append, worker.control), None, ended)
+        self._start("replaying", lambda: play(worker.outbox.append, worker.control), path=path)
+
+    def run_queue(self, path: Path, ended: Callable[[], None]) -> None:
+        # Drawing a report on this thread would stall the window, so the Calibrate view has it done.
+        run = partial(run_queue, queue=path, on_job=self._worker.outbox.append, reports=False)
+        self.act("queueing", run, ended=ended)
+
+    def note(self, text: str) -> None:
+        self._worker.control.note(text)
 
     def monitor(self, on: bool, alternating: bool) -> None:
         self._worker.monitoring, self._worker.alternating = on, alternating
@@ -170,10 +228,12 @@ class BenchClient(QtCore.QObject):
         work: Callable[[], Any],
         done: Done | None = None,
         ended: Callable[[], None] | None = None,
+        path: Path | None = None,
     ) -> None:
         # Nothing queues up behind other work: it might run long after the operator asked for it.
         if self.idle:
             self._worker.control.reset()
+            self.path, self.stopped = path or self.path, ""
             self.started.emit()
             self._enqueue(_Task(activity, done, ended), work)
 
@@ -200,6 +260,13 @@ class BenchClient(QtCore.QObject):
                 self.prompt = message
             case Finished():
                 self._finish(message)
+            case JobEvent(stage, entry):
+                self.job, self.path, self._job_s = message, entry.path, time.monotonic()
+                self.stage = self.progress = None
+                self.happened.emit(message)
+                if stage == "ended":
+                    self.job = None
+                    self.run_ended.emit(False)
             case StateChanged(stage):
                 self.stage = stage
                 # Every device has answered by the time that a scan reaches its points.
@@ -223,8 +290,13 @@ class BenchClient(QtCore.QObject):
                 )
 
     def _finish(self, finished: Finished) -> None:
-        task = self._tasks.pop(0) if finished.ticket is not None else None
-        self.prompt = self.stage = self.progress = None
+        # An idle reading's failure may come in after other work was asked for.
+        own = finished.ticket is not None
+        had_run = own and self.recording and self.activity != "queueing"
+        if own and finished.error is not None:
+            self.stopped = self._stop_text(isinstance(finished.error, AbortedError)) or self.stopped
+        task = self._tasks.pop(0) if own else None
+        self.prompt = self.stage = self.progress = self.job = None
         if isinstance(finished.error, AbortedError):
             self.happened.emit(Logged("warning", str(finished.error)))
         elif finished.error is not None:
@@ -236,5 +308,16 @@ class BenchClient(QtCore.QObject):
             self.faulted = False
             if task.done:
                 task.done(finished.result)
+        if had_run:
+            self.run_ended.emit(finished.error is not None)
         if task and task.ended:
             task.ended()
+
+    def _stop_text(self, aborted: bool) -> str:
+        activity, progress = self._tasks[0].activity, self.progress
+        if activity not in _RECORDINGS:
+            return f"Stopped while {activity}" if aborted else ""
+        if progress and progress.points_planned:
+            where = f"at {progress.points_done} of {progress.points_planned} points"
+            return f"{_RECORDINGS[activity]} stopped {where}"
+        return f"{_RECORDINGS[activity]} stopped"

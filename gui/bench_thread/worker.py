@@ -61,7 +61,7 @@ class BenchState:
 class Sampled:
     """An idle reading, which goes into no file."""
 
-    mode: Mode
+    switches: SwitchState
     volts: tuple[float, float]
     temperatures_k: Mapping[str, float]
 
@@ -232,7 +232,7 @@ class BenchWorker:
         temperatures_k: Mapping[str, float] = {}
         if time.monotonic() > self._temperatures_s + _TEMPERATURES_EVERY_S:
             temperatures_k, self._temperatures_s = bench.read_temperatures(), time.monotonic()
-        self.outbox.append(Sampled(bench.switch_state.mode, (first_v, second_v), temperatures_k))
+        self.outbox.append(Sampled(bench.switch_state, (first_v, second_v), temperatures_k))
 
     def _await_operator(self, request: Request) -> None:
         if not self._in_task:
@@ -242,6 +242,7 @@ class BenchWorker:
         self.outbox.append(prompt := Prompt(request))
         while not prompt.confirmed.wait(0.02):
             self.control.check()
+            self.bench.log_notes()
         self._load_in_doubt &= request.load is None
         self.outbox.append(Logged("info", "the operator confirmed"))
 

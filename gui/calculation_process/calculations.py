@@ -27,6 +27,7 @@ from instrument.steps import Plan
 from recon.errors import DataError
 from sarad.info import description_text
 from sarad.outputs import check_outputs
+from sarad.queueing.outlook import Outlook
 
 _LIVE_SIDE = 256
 
@@ -53,6 +54,9 @@ class RunStatus:
     flagged: frozenset[int]
     """The points that have had a bad reading, whether or not a good one followed."""
     resumable: bool
+    kind: str
+    complete: bool
+    notes: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +84,8 @@ def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
     return np.array(baselines).reshape(-1, 2)
 
 
-def estimate_scan(_: Progress, config: BenchConfig, plan: str, calibration: list[Path]) -> Estimate:
-    checked = Radiometer(config).dry_run(plan, calibration=calibration)
+def estimate_scan(_: Progress, config: BenchConfig, choices: Mapping[str, Any]) -> Estimate:
+    checked = Radiometer(config).dry_run(**choices)
     return Estimate(checked.bench_seconds, plan_baselines(checked.plan, config))
 
 
@@ -103,19 +107,25 @@ def estimate_survey(
     return SurveyOutlook(checked.bench_seconds, beacon_instructions(bench), resumes)
 
 
+def queue_outlook(_: Progress, config: BenchConfig, path: Path) -> Outlook:
+    return sarad.check_queue(config, path)
+
+
 def run_status(_: Progress, path: Path) -> RunStatus:
     return status_of(read_run(path), path)
 
 
 def status_of(run: Run, path: Path) -> RunStatus:
-    own_scan = run.kind == "scan" and "replay_of" not in run.attachments
     return RunStatus(
         path,
         run.config,
         plan_baselines(run.plan, run.config),
         frozenset(run.good_points),
         frozenset(r.step.point for r in run.readings if r.flag and r.step.point is not None),
-        own_scan and not run.complete and not is_being_written(path),
+        not (run.complete or "replay_of" in run.attachments or is_being_written(path)),
+        run.kind,
+        run.complete,
+        run.notes,
     )
 
 
@@ -140,7 +150,7 @@ def open_file(_: Progress, path: Path) -> Opened:
         description_text(found),
         found.get("simulated", False),
         unfinished and not found["in_progress"] and not found["replay_of"],
-        load_calibration(path) if found["kind"] == "calibration" else None,
+        load_calibration(path) if found["kind"] == "calibration" and found["complete"] else None,
         load_survey(path) if found["kind"] == "survey" and found.get("complete", True) else None,
         unfinished,
         found["kind"] == "run" and found["in_progress"],

@@ -51,7 +51,8 @@ class Header(QtWidgets.QFrame):
 
     def _refresh(self) -> None:
         client, config = self._client, self._client.state.config
-        restyle(self.status, self._status(), "bad" if client.faulted and client.idle else "strong")
+        bad = client.idle and (client.faulted or client.stopped)
+        restyle(self.status, self._status(), "bad" if bad else "strong")
         self.bench.setText(config.name if config else "")
         self.badge.setVisible(client.simulated)
 
@@ -62,16 +63,18 @@ class Header(QtWidgets.QFrame):
         if client.prompt:
             return "Waiting for you"
         if client.paused:
-            at_rest = client.stage == "paused" or client.activity == "replaying"
+            at_rest = client.stage == "paused" or client.activity in ("replaying", "queueing")
             return "Paused" if at_rest else "Pausing after this reading…"
         if client.activity is None:
             if client.faulted and client.stopped_by:
                 return f"{client.stopped_by.capitalize()} at the bench: waiting for you"
             if client.faulted:
                 return "Device fault"
-            return "Ready" if client.state.connected else "Not connected"
-        text = client.activity.capitalize()
+            return client.stopped or ("Ready" if client.state.connected else "Not connected")
+        if client.activity == "queueing":
+            return "Queue: waiting for the next run" if client.job else "Queue: checking…"
+        text = f"Queue: {client.activity}" if client.queueing else client.activity.capitalize()
         if progress := client.progress:
-            text += f" {progress.done_s / (progress.done_s + progress.left_s or 1):.0%}"
+            text += f" {int(100 * client.share)}%"
         stage = _STAGES.get(client.stage or "") if client.stage != client.activity else None
         return f"{text}: {stage}" if stage else text if progress else f"{text}…"

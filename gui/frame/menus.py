@@ -9,6 +9,7 @@ from pyqtgraph.Qt import QtCore, QtGui
 
 from gui.bench_thread.worker import Simulation
 from gui.file_dialogs import RUN_FILES, ask_to_open
+from gui.frame.escape import Escape
 from gui.services import Services
 from gui.widgets import sentence
 from simulators.bench.fault_names import FAULTS
@@ -30,7 +31,7 @@ def add_menus(window: Any, services: Services, openers: Openers, tabs: Any, log:
     _add(files, "Open a &bench…", openers.ask_for_bench, "Ctrl+B")
     _add(
         files,
-        "Re&sume a scan…",
+        "Re&sume a run…",
         lambda: ask_to_open(
             window, "Resume", services.preferences.folder, RUN_FILES, openers.offer_resume
         ),
@@ -41,7 +42,9 @@ def add_menus(window: Any, services: Services, openers: Openers, tabs: Any, log:
     _add(files, "&Quit", window.close, "Ctrl+Q")
 
     bench = window.menuBar().addMenu("&Bench")
-    _add(bench, "&Stop", client.stop, "Esc")
+    # The menu's entry only shows the key, so that a click on it is never taken for an Esc.
+    _add(bench, "&Stop\tEsc", client.stop)
+    window.addAction(Escape(window, client.stop).action)
     # Esc belongs to a dialog or a menu while one is open, and this key does not.
     anywhere = QtGui.QAction(window, shortcut="F12", triggered=lambda *_: client.stop())
     anywhere.setShortcutContext(QtCore.Qt.ShortcutContext.ApplicationShortcut)

@@ -10,6 +10,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from calib.results import Calibration
 from gui.calculation_process import calculations
 from gui.file_dialogs import PathField, ask_to_save
+from gui.operating.resuming import Offer, Unfinished
 from gui.plots.strip_charts import StripCharts
 from gui.services import Services
 from gui.views.calibration_results import CalibrationResults
@@ -21,6 +22,7 @@ from gui.widgets import (
     button,
     card,
     choices,
+    choose,
     column,
     form,
     holder,
@@ -30,8 +32,9 @@ from gui.widgets import (
     side_panel,
 )
 from instrument.config import BenchConfig
-from instrument.events import Recorded, SegmentStarted
+from instrument.events import Recorded, SegmentStarted, Started
 from sarad.durations import duration_text
+from sarad.queueing.running import JobEvent
 
 _TYPING_MS = 300
 _INTRODUCTION = (
@@ -46,12 +49,18 @@ class CalibrateView(QtWidgets.QWidget):
     """The path of a calibration for the coming scans."""
 
     def __init__(
-        self, services: Services, scan_plan: Callable[[], str], survey: SurveyView
+        self,
+        services: Services,
+        unfinished: Unfinished,
+        scan_plan: Callable[[], str | None],
+        survey: SurveyView,
     ) -> None:
         super().__init__()
         self.survey = survey
         self._services, self._client = services, services.bench
         self._scan_plan = scan_plan
+        self.offer = Offer(services, unfinished, ["calibration"])
+        self._recording: Path | None = None
         self._config: BenchConfig | None = None
         self._shown: Path | None = None
         self._outlook = self._objection = ""
@@ -60,6 +69,7 @@ class CalibrateView(QtWidgets.QWidget):
         self._build()
         self._client.changed.connect(self._refresh)
         self._client.happened.connect(self._follow)
+        self._client.run_ended.connect(self._ended)
 
     def _build(self) -> None:
         preferences = self._services.preferences
@@ -101,7 +111,8 @@ class CalibrateView(QtWidgets.QWidget):
         for page in (self._introduction, self.charts, self.results):
             self._pages.addWidget(page)
         self.tabs = QtWidgets.QTabWidget(documentMode=True)
-        self.tabs.addTab(holder(row(side, (card("Results", self._pages), 1))), "Receivers")
+        results = column(self.offer, (card("Results", self._pages), 1))
+        self.tabs.addTab(holder(row(side, (results, 1))), "Receivers")
         self.tabs.addTab(self.survey, "Survey of the rail")
         self.tabs.tabBar().setDrawBase(False)
         self.setLayout(column(self.tabs))
@@ -127,40 +138,82 @@ class CalibrateView(QtWidgets.QWidget):
             "plan": self._scan_plan(),
         }
 
-    def _start(self) -> None:
-        if (path := self.output.path) is None:
-            return
+    def as_job(self) -> dict[str, Any]:
+        """The choices made here, as the keys of a queue's job."""
         chosen = self._choices()
+        return {
+            "only": chosen["procedures"],
+            "base": chosen["base"] and str(chosen["base"]),
+            "load": chosen["loads"],
+            "duration_s": self.duration.value(),
+            "plan": chosen["plan"] if "flat" in chosen["procedures"] else None,
+        }
 
-        def done(calibration: Calibration) -> None:
-            self._services.note_recording(path)
-            self.show_calibration(calibration, path)
-            if (report := path.with_suffix(".pdf")).exists():
-                self._services.warned.emit(f"{report.name} exists and is kept; use Save report")
-            else:
-                self._write_report(calibration, report)
-            self.transport.say("Finished", 1)
-            if calibration.passed:
-                self.use_wanted.emit(path)
+    def resume(self, status: calculations.RunStatus) -> None:
+        self.tabs.setCurrentIndex(0)
+        self._run(status.path, {"resume": True})
 
-        def ended() -> None:
-            if self._shown != path:
-                self.steps.show_verdicts(None)
-                self.transport.say("Stopped, with no results", 0)
-            self.output.set_path(self._services.preferences.free_path("calibration"))
+    def _start(self) -> None:
+        if (path := self.output.path) is not None:
+            self._run(path, self._choices())
 
-        self._shown = None
+    def _run(self, path: Path, chosen: dict[str, Any]) -> None:
+        self._prepare(path)
+        self._client.act(
+            "calibrating",
+            lambda bench: bench.calibrate(path, **chosen),
+            partial(self._finished, path),
+            path=path,
+        )
+
+    def _prepare(self, path: Path) -> None:
+        self._shown, self._recording = None, path
+        self.output.set_path(path)
         self.steps.show_verdicts(None)
         self.charts.empty()
         self.transport.say("Starting…", 0)
-        self._client.act("calibrating", lambda bench: bench.calibrate(path, **chosen), done, ended)
+
+    def _finished(self, path: Path, calibration: Calibration) -> None:
+        self._services.note_recording(path)
+        if (report := path.with_suffix(".pdf")).exists():
+            self._services.warned.emit(f"{report.name} exists and is kept; use Save report")
+        else:
+            self._write_report(calibration, report)
+        if calibration.passed:
+            self.use_wanted.emit(path)
+        if self._recording in (None, path):
+            self.show_calibration(calibration, path)
+            self.transport.say("Finished", 1)
+
+    def _ended(self, early: bool) -> None:
+        path, self._recording = self._recording, None
+        if path is None:
+            return
+        self.output.set_path(self._services.preferences.free_path("calibration"))
+        if early:
+            self.steps.show_verdicts(None)
+            self.transport.say("Stopped, with no results", 0)
+        elif self._client.queueing:
+            self._services.quick.submit(
+                None,
+                partial(calculations.open_file, path=path),
+                lambda opened: self._finished(path, opened.calibration),
+                self._services.failed.emit,
+            )
 
     def _follow(self, event: Any) -> None:
-        if self.transport.running:
-            self.steps.follow(event)
-            self.charts.follow(event)
-            if isinstance(event, Recorded | SegmentStarted):
-                self.transport.count.setText(self.steps.doing)
+        if not self.transport.running:
+            return
+        if isinstance(event, JobEvent) and event.stage == "begun":
+            self._prepare(event.entry.path)
+        elif isinstance(event, Started):
+            # A resumed or a queued calibration has steps of its own.
+            for name, box in self.steps.boxes.items():
+                box.setChecked(name in event.plan.name.split("+"))
+        self.steps.follow(event)
+        self.charts.follow(event)
+        if isinstance(event, Recorded | SegmentStarted):
+            self.transport.count.setText(self.steps.doing)
 
     def _use(self) -> None:
         self.use_wanted.emit(self._shown)
@@ -202,11 +255,13 @@ class CalibrateView(QtWidgets.QWidget):
     def _take_up(self, config: BenchConfig | None) -> None:
         self._config = config
         cold = [name for name in ("ln2", "sky") if config and getattr(config.loads, name)]
+        chosen = self.loads.currentData()
         self.loads.clear()
         if len(cold) > 1:
             self.loads.addItem(" and ".join(LOADS[name] for name in cold), "")
         for name in cold:
             self.loads.addItem(LOADS[name], name)
+        choose(self.loads, chosen)
         self._choices_changed()
 
     def _refresh(self) -> None:
@@ -218,6 +273,7 @@ class CalibrateView(QtWidgets.QWidget):
         objection = "" if running else self._objection or self.output.objection()
         self.transport.start_button.setEnabled(client.ready and not objection)
         outlook = self._outlook if client.state.connected else "Connect on the Bench tab to start."
+        outlook = f"Recording {self._recording.name}" if running and self._recording else outlook
         restyle(self.estimate, objection or outlook, "problem" if objection else "")
         idle_page = self.results if self._shown else self._introduction
         self._pages.setCurrentWidget(self.charts if running else idle_page)

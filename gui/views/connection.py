@@ -1,6 +1,7 @@
 """Which bench to use, and the state of each of its devices."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,12 @@ from pyqtgraph.Qt import QtGui, QtWidgets
 
 from gui.bench_thread.worker import Simulation, Source
 from gui.file_dialogs import ALL_FILES, BENCH_FILES, ask_to_open
+from gui.operating.bench_editor import BenchEditor
 from gui.services import Services
 from gui.theme import AMBER, GREEN, LEVEL_COLOURS, MUTED, RED
 from gui.widgets import button, card, choices, choose, column, form, holder, row, tooltip
+from instrument.errors import ConfigError
+from sarad.editing.bench_form import BenchForm
 
 _SCENES = (("letters EMI", "emi"), ("metal plate", "plate"), ("liquid nitrogen", "ln2"))
 _BUILDS = (("perfect", "perfect"), ("careful", "careful"), ("ordinary workshop", "workshop"))
@@ -35,6 +39,9 @@ class ConnectionPanel(QtWidgets.QWidget):
             box.activated.connect(lambda *_: self.use_choice())
         self.manual.clicked.connect(lambda *_: self.use_choice())
         self._open = button("Open…", self.ask_for_configuration, tip="Open a bench configuration")
+        self.new_button = button("New…", self._new, tip="Describe your own bench in a form")
+        self.edit_button = button("Edit…", self._edit, tip="Change this bench's configuration")
+        self.editor: BenchEditor | None = None
         own_scene = button("Open…", self._ask_for_scene, tip="A picture, or a grid in kelvin")
         self._simulation = holder(
             form(
@@ -56,7 +63,13 @@ class ConnectionPanel(QtWidgets.QWidget):
         buttons = row(self.connect_button, self.disconnect_button, self.check_button)
         self.setLayout(
             column(
-                card("Bench", row(self.bench, self._open), self._simulation, buttons),
+                card(
+                    "Bench",
+                    self.bench,
+                    row(self._open, self.new_button, self.edit_button),
+                    self._simulation,
+                    buttons,
+                ),
                 (card("Devices", self.devices), 1),
             )
         )
@@ -92,6 +105,34 @@ class ConnectionPanel(QtWidgets.QWidget):
         folder = self._services.preferences.folder
         ask_to_open(self, "Open a bench", folder, BENCH_FILES, self.open_configuration)
 
+    def _new(self) -> None:
+        self._show_editor(lambda: BenchForm.new(self._services.preferences.folder))
+
+    def _edit(self) -> None:
+        self._show_editor(lambda: BenchForm.open(self.bench.currentData()))
+
+    def _show_editor(self, form: Callable[[], BenchForm]) -> None:
+        if self.editor is None:
+            try:
+                self.editor = BenchEditor(
+                    self, form(), self._services.preferences.folder, self._saved
+                )
+            except ConfigError as error:
+                self._services.failed.emit(str(error))
+                return
+            self.editor.finished.connect(lambda *_: setattr(self, "editor", None))
+        self.editor.show()
+        self.editor.activateWindow()
+
+    def _saved(self, path: Path) -> None:
+        self._services.told.emit(f"wrote {path}")
+        if self.may_change:
+            self.use(path)
+        else:
+            self._services.failed.emit(
+                f"{path.name} is saved, but not in use yet: disconnect, and choose it again"
+            )
+
     def _ask_for_scene(self) -> None:
         def chosen(path: Path) -> None:
             if self.may_change:
@@ -111,8 +152,9 @@ class ConnectionPanel(QtWidgets.QWidget):
 
     def _refresh(self) -> None:
         client, state = self._client, self._client.state
-        for widget in (self.bench, self._open, self._simulation):
+        for widget in (self.bench, self._open, self.new_button, self._simulation):
             widget.setEnabled(self.may_change)
+        self.edit_button.setEnabled(self.may_change and isinstance(client.source, Path))
         self._simulation.setVisible(not isinstance(client.source, Path))
         known = client.idle and state.config is not None
         self.connect_button.setEnabled(known and not state.connected)

@@ -84,6 +84,12 @@ class LivePanel(QtWidgets.QWidget):
                 self.coverage.mark_flagged([self._points[n] for n in numbers if n in self._points])
                 self.renew_map()
 
+    def add_earlier(self, status: calculations.RunStatus) -> None:
+        """Mark what a run that is under way held before it was resumed."""
+        if status.path == self._path and len(status.baselines) == self.coverage.planned:
+            self.coverage.mark_flagged(status.flagged)
+            self.coverage.mark_good(status.good)
+
     def renew_map(self) -> None:
         """At most one map is asked for at a time, so a slow one only makes them rarer."""
         self._stale = True

@@ -11,8 +11,8 @@ from gui.bench_thread.client import BenchClient
 from gui.plots.rail import Rail
 from gui.widgets import button, choices, choose, column, holder, label, row, sentence, tooltip
 from instrument.config import BenchConfig
+from instrument.errors import PlanError
 from instrument.events import Moved
-from instrument.geometry import Pose, RailPosition
 
 # Each of a structure's axes: its name, its unit on the screen, and that unit in the bench's own.
 _AXES = {
@@ -66,16 +66,18 @@ class MotionPanel(QtWidgets.QGroupBox):
     def _go(self) -> None:
         if config := self._client.state.config:
             pairs = zip(self.axes, _AXES[config.structure.kind], strict=False)
-            self._move(_pose(config, [axis.target.value() * unit for axis, (*_, unit) in pairs]))
+            self._move([axis.target.value() * unit for axis, (*_, unit) in pairs])
 
-    def _move(self, pose: Pose) -> None:
-        self._client.act("moving", lambda bench: bench.move_to(pose))
+    def _move(self, places: Sequence[float]) -> None:
+        self._client.act(
+            "moving", lambda bench: bench.move_to(bench.config.structure.pose_on_axes(places))
+        )
 
-    def _jogged(self, config: BenchConfig, axis: int, sign: int) -> Pose:
+    def _jogged(self, config: BenchConfig, axis: int, sign: int) -> list[float]:
         kinds = _AXES[config.structure.kind]
         places = self._places(config)
         places[axis] += sign * self.step.currentData() * kinds[axis][2]
-        return _pose(config, places)
+        return places
 
     def _places(self, config: BenchConfig) -> list[float]:
         """Where the axes stand, brought within the limits: homing may leave them just outside."""
@@ -112,12 +114,14 @@ class MotionPanel(QtWidgets.QGroupBox):
             if self._shown != (config, client.pose):
                 axis.target.setValue(place / kinds[number][2])
             for sign, jog in axis.jogs.items():
-                objection = config.objection(self._jogged(config, number, sign))
+                objection = _objection(config, self._jogged(config, number, sign))
                 jog.setEnabled(objection is None)
                 jog.setToolTip(tooltip(sentence(objection or "")))
         self._shown = config, client.pose
 
 
-def _pose(config: BenchConfig, places: Sequence[float]) -> Pose:
-    structure = config.structure
-    return structure.from_rail(RailPosition(*places)) if structure.kind == "rail" else Pose(*places)
+def _objection(config: BenchConfig, places: Sequence[float]) -> str | None:
+    try:
+        return config.objection(config.structure.pose_on_axes(places))
+    except PlanError as error:
+        return str(error)

@@ -11,6 +11,7 @@ from calib.survey.report import adjustments, findings
 from calib.survey.result import Survey
 from gui.calculation_process import calculations
 from gui.file_dialogs import PathField, ask_to_save
+from gui.operating.resuming import Offer, Unfinished
 from gui.plots.strip_charts import StripCharts
 from gui.plots.survey import SurveyPlot
 from gui.services import Services
@@ -32,7 +33,9 @@ class SurveyView(QtWidgets.QWidget):
     use_wanted = QtCore.Signal(object)
     """The path of a survey for the coming scans."""
 
-    def __init__(self, services: Services, calibration: Callable[[], Path | None]) -> None:
+    def __init__(
+        self, services: Services, unfinished: Unfinished, calibration: Callable[[], Path | None]
+    ) -> None:
         super().__init__()
         self._services, self._client = services, services.bench
         self._calibration = calibration
@@ -42,7 +45,9 @@ class SurveyView(QtWidgets.QWidget):
         self._shown: tuple[Survey, Path] | None = None
         self._typing = QtCore.QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self._ask_for_outlook)
-        self.setLayout(row(self._build_side(), (card("Results", self._build_pages()), 1)))
+        self.offer = Offer(services, unfinished, ["survey"])
+        results = column(self.offer, (card("Results", self._build_pages()), 1))
+        self.setLayout(row(self._build_side(), (results, 1)))
         self.layout().setContentsMargins(0, 0, 0, 0)
         self._client.changed.connect(self._refresh)
         self._client.happened.connect(self._follow)
@@ -102,10 +107,15 @@ class SurveyView(QtWidgets.QWidget):
         super().showEvent(event)
         self._typing.start()  # The estimate follows the Scan view's calibration.
 
+    def resume(self, status: calculations.RunStatus) -> None:
+        self.output.set_path(status.path)
+        self._run(status.path, True)
+
     def _start(self) -> None:
-        if (path := self.output.path) is None or self._outlook is None:
-            return
-        resume = self._outlook.resumes
+        if (path := self.output.path) is not None and self._outlook is not None:
+            self._run(path, self._outlook.resumes)
+
+    def _run(self, path: Path, resume: bool) -> None:
         stored = None if resume else self._calibration()
 
         def done(survey: Survey) -> None:
@@ -133,6 +143,7 @@ class SurveyView(QtWidgets.QWidget):
             lambda bench: bench.survey(path, calibration=stored, resume=resume),
             done,
             ended,
+            path,
         )
 
     def _follow(self, event: Any) -> None:
@@ -185,7 +196,7 @@ class SurveyView(QtWidgets.QWidget):
         self.output.setEnabled(not running)
         self.transport.start_button.setText("Resume survey" if resumes else "Start")
         self.transport.start_button.setEnabled(client.ready and bool(outlook) and not objection)
-        text = "Checking…"
+        text = "Surveying" if running else "Checking…"
         if outlook:
             self.places.setText(outlook.instructions)
             text = f"{duration_text(outlook.bench_seconds)} of bench time{' left' * resumes}."

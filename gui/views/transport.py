@@ -36,7 +36,8 @@ class Transport(QtWidgets.QWidget):
 
     @property
     def running(self) -> bool:
-        return self._client.activity in self._activities
+        queued = self._client.queueing and "queueing" in self._activities
+        return queued or self._client.activity in self._activities
 
     def say(self, text: str, share: float | None = None) -> None:
         self.count.setText(text)
@@ -49,13 +50,13 @@ class Transport(QtWidgets.QWidget):
         for widget in (self.pause_button, self.abort_button):
             widget.setEnabled(self.running and not client.stopping)
         self.pause_button.setText("Resume" if self.running and client.paused else "Pause")
-        if not self.running or client.paused or client.prompt:
+        if not self.running or client.paused or client.prompt or not client.progress:
             self._first = None
 
     def _follow(self, event: Any) -> None:
         if not (self.running and isinstance(event, Progress)):
             return
-        self.bar.setValue(round(_STEPS * event.done_s / (event.done_s + event.left_s or 1)))
+        self.bar.setValue(round(_STEPS * self._client.share))
         if event.points_planned:
             self.count.setText(f"{event.points_done} of {event.points_planned} points")
         text = f"{duration_text(event.left_s)} left"

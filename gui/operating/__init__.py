@@ -1,0 +1,1 @@
+"""Parts of the views that work the bench: a plan, a queue's job, a configuration, resuming."""
