@@ -12,6 +12,7 @@ from recon.visibilities import Visibilities
 
 KEY = "weight_scale"
 
+_PRESUMED = "presumed"
 _DECISIVE = 8.0
 """A gain in log-likelihood that chance does not give."""
 _CLEANEST = 3000.0
@@ -45,23 +46,28 @@ def with_noise_from_weights(vis: Visibilities) -> tuple[Visibilities, list[Remar
     else:
         other = f" If they are only relative, add the key {KEY} = relative."
         text = f"The weights were taken as 1/σ².{other * (not stated)}"
-    return replace(vis, sigma=scale / np.sqrt(vis.weight), weight=None), [Remark(text)]
+    notes = {**vis.notes, KEY: "absolute" if stated == "absolute" else _PRESUMED}
+    return replace(vis, sigma=scale / np.sqrt(vis.weight), weight=None, notes=notes), [Remark(text)]
+
+
+def is_presumed(vis: Visibilities) -> bool:
+    """Whether sigma comes from weights whose scale nobody stated, so that a fit may mend it."""
+    return vis.notes.get(KEY) == _PRESUMED
 
 
 def _scale(vis: Visibilities, weight: NDArray[np.float64], *, may_be_one: bool) -> float | None:
     """σ √weight, which is 1 unless the weights or the data speak against it. None if unknown."""
     signal = float(np.median(np.abs(vis.values) * np.sqrt(weight)))
-    power, spare = redundant_scatter(vis)
-    if spare >= SPARE_VALUES and (measured := float(np.sqrt(power / spare))) > 1e-6 * signal:
-        agrees = abs(np.log(measured)) < 0.2 + 3 / np.sqrt(2 * spare)
-        return 1.0 if may_be_one and agrees else measured
     if not signal > 0:
         return None
+    power, spare = redundant_scatter(vis)
+    if spare >= SPARE_VALUES and (measured := np.sqrt(power / spare)) > 1e-6 * signal:
+        may_be_one &= abs(np.log(measured)) < 0.4 + 3 / np.sqrt(2 * spare)
     scales = np.append(signal * 10 ** np.arange(-3, 0.3, 0.05), 1.0)
     fits = _log_likelihoods(vis, weight, scales)
     # Weights that were scaled to 1, or that count something, say nothing of the noise.
     scaled = np.isclose([weight.min(), weight.max(), weight.mean(), weight.sum()], 1, 1e-3).any()
-    credible = 0.5 < signal < _CLEANEST and fits[-1] > fits.max() - _DECISIVE
+    credible = 0.3 < signal < _CLEANEST and fits[-1] > fits.max() - _DECISIVE
     if may_be_one and credible and not scaled:
         return 1.0
     return float(scales[fits.argmax()]) if fits.max() > fits[0] + _DECISIVE else None

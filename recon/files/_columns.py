@@ -41,8 +41,11 @@ _FREQUENCIES = _in_units(("frequency", "freq", "frequencies", "freqs", "nu"), HE
     f"{stem}_{unit}": unit for stem in ("channel", "chan_freq", "f") for unit in HERTZ
 }
 _WAVELENGTHS_M = ("wavelength_m", "lambda_m")
+_SQUARED = [f"{a}{b}{c}" for a in ("1_", "") for b in ("k", "jy", "sigma") for c in ("2", "_2")]
 _WEIGHTS = tuple(
-    _in_units(("weight", "weights", "wt", "wgt", "vis_weight"), ("1_k2", "1_jy2", "1_sigma_2"))
+    _in_units(
+        ("weight", "weights", "wt", "wgt", "vis_weight"), [*_SQUARED, "a_u", "relative", "rel"]
+    )
 )
 COLUMNS: dict[str, tuple[str, ...]] = {
     "re": _of_values("re", "real", "re_v", "v_re", "vis_re", "re_vis", "vis_real", "real_part"),
@@ -271,8 +274,7 @@ def _flag_empty(source: Rows, columns: dict[str, Any]) -> NDArray[np.bool_]:
 
 def _is_eht(source: Rows) -> bool:
     """Whether this is the Event Horizon Telescope's text, whose phases have the other sign."""
-    amplitude = source.titles.get("amplitude", "")
-    return source.has("t1") and source.has("t2") and amplitude.lower().startswith("iamp")
+    return source.titles.get("amplitude", "").lower().startswith("iamp") and source.has("iphase_d")
 
 
 def _eht_keys(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The columns that say whose a sample is: its antennas, polarisation, channel and time."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
@@ -60,7 +61,8 @@ def polarisation(source: Rows) -> NDArray[np.str_] | None:
     """Each row's product, in capitals. One letter, such as H, stands for a parallel hand."""
     for name in filter(source.has, _POL):
         labels, at = _coded(source, name)
-        labels = [re.sub(r"STOKES|POL|[\s*_]|\.0+$", "", label.upper()) for label in labels]
+        labels = [unicodedata.normalize("NFKC", label).upper() for label in labels]
+        labels = [re.sub(r"STOKES|POL|[\s*_]|\.0*$", "", label) for label in labels]
         products = [_product(label, set(labels)) for label in labels]
         # Under so common a name, a column counts only if it holds what look like products.
         vague = name.startswith(("corr", "product"))

@@ -38,6 +38,26 @@ def test_each_output_is_written_and_the_choice_is_told(cli, table, tmp_path):
         assert len(picture.getcolors(1 << 24)) > 100
 
 
+def test_a_selection_reaches_each_command(cli, tmp_path):
+    rows = (
+        f"{time},{u},{v},{hz},{pol},{time + hz / 1e9 + size},0\n"
+        for time in (0, 10)
+        for u, v in ((0.3, 0), (0, 0.3))
+        for hz in (1e9, 2e9)
+        for pol, size in (("XX", 100), ("YY", 300), ("XY", 900))
+    )
+    table, out = tmp_path / "cube.csv", tmp_path / "out.npz"
+    table.write_text("time,u_m,v_m,frequency_hz,pol,re,im\n" + "".join(rows))
+    chosen = ("--channels", "2GHz", "--times", "1")
+    assert "samples: 2\n" in cli("info", table, *chosen)[1]
+    for pol, values in (([], {212}), (["--pol", "yy"], {312}), (["--pol=all"], {112, 312, 912})):
+        assert cli("export", table, "-o", out, *chosen, *pol)[0] == 0
+        with np.load(out) as saved:
+            assert set(saved["vis"]) == values
+    said = cli("image", table, "-o", out, "--pol", "XX", *chosen)[1]
+    assert "channels 2GHz (1 of 2); times 1 (1 of 2); polarisation XX" in said
+
+
 def test_flags_reach_the_map(cli, table, tmp_path):
     flags = "--method dusty --window hann --pixels 41 --fov-deg 30 --flip-sign --beamwidth-deg 90"
     assert cli("image", table, "-o", tmp_path / "m.nc", *flags.split())[0] == 0
