@@ -15,7 +15,7 @@ Chosen = Callable[[Path], None]
 
 ALL_FILES = "All files (*)"
 RUN_FILES = "Runs and calibrations (*.h5 *.hdf5)"
-_DATA_SUFFIXES = sorted({".hdf5", ".tsv", ".txt", *MAP_SUFFIXES, *VISIBILITY_SUFFIXES})
+_DATA_SUFFIXES = sorted({".hdf5", ".tsv", ".txt", ".xlsx", *MAP_SUFFIXES, *VISIBILITY_SUFFIXES})
 DATA_FILES = f"Runs, tables and maps (*{' *'.join(_DATA_SUFFIXES)})"
 BENCH_FILES = "Bench configurations (*.toml)"
 

@@ -189,7 +189,7 @@ def _cone_response(
     strengths = areas * _modified_per_kelvin(data, xi, eta) + 0j
     x, y = 2 * np.pi * xi, 2 * np.pi * eta
 
-    def summed(each: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def summed(each: NDArray[np.complexfloating]) -> NDArray[np.complex128]:
         return np.asarray(finufft.nufft2d3(x, y, each, u, v, eps=1e-8, isign=-1, nthreads=1))
 
     if data.w is None:

@@ -61,7 +61,7 @@ class FourierModel(ForwardModel):
     def __init__(self, vis: Visibilities, grid: PixelGrid) -> None:
         super().__init__(vis, grid)
         sine = np.hypot(grid.xi, grid.eta)
-        self.gain: NDArray[np.float64] = (sine < 1) * _in_front(vis, grid) * grid.cell
+        self.gain: NDArray[np.float64] = np.where((sine < 1) & _in_front(vis, grid), grid.cell, 0.0)
         """T′ dξ dη for each kelvin of each pixel."""
         if vis.has_pattern:
             zeta = np.sqrt(np.maximum(1 - sine**2, _least_zeta(grid) ** 2))

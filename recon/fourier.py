@@ -81,10 +81,11 @@ class _ScatteredTransform:
         self._adjoint_plan.setpts(u, v, None, x, y)
 
     def to_samples(self, image: NDArray[np.inexact]) -> NDArray[np.complex128]:
-        return np.asarray(self._plan.execute(image.ravel()))
+        return np.asarray(self._plan.execute(image.astype(complex).ravel()), dtype=complex)
 
     def to_pixels(self, values: NDArray[np.inexact]) -> NDArray[np.complex128]:
-        return np.asarray(self._adjoint_plan.execute(values)).reshape(self._shape)
+        summed = self._adjoint_plan.execute(values.astype(complex))
+        return np.asarray(summed, dtype=complex).reshape(self._shape)
 
 
 def grid_transform(

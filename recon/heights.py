@@ -54,7 +54,7 @@ def fastest_fringe(vis: Visibilities, radius: float) -> float:
 def fitted_plane(u: _Real, v: _Real, w: _Real) -> tuple[_Real, _Real]:
     """The slopes (a, b) for which w is most nearly a u + b v, and what is left of w."""
     baselines = np.column_stack([u, v])
-    slopes = np.linalg.lstsq(baselines, w, rcond=1e-3)[0]
+    slopes = np.linalg.lstsq(baselines, w, rcond=1e-3)[0].astype(np.float64)
     return slopes, w - baselines @ slopes
 
 

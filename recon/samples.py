@@ -64,7 +64,7 @@ def merged_samples(vis: Visibilities, within: float = SAME_BASELINE) -> Samples:
     merged = _Merger(vis, [vis.u, vis.v], within)
     u, v, members = merged.signed_mean(vis.u), merged.signed_mean(vis.v), None
     if vis.w is not None:
-        values = vis.values.real + 1j * merged.sign * vis.values.imag
+        values = np.asarray(vis.values.real + 1j * merged.sign * vis.values.imag, dtype=complex)
         share = merged.share * (1 + np.abs(merged.sign))
         members = Members(merged.group, merged.sign * vis.w, values, share)
     return Samples(u, v, merged.values, merged.precision, members)

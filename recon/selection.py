@@ -48,7 +48,8 @@ class Selection:
 def select_samples(vis: Visibilities, selection: Selection | None = None) -> Visibilities:
     """The chosen samples, flagged ones included. Their note ``selection`` says what they are."""
     selection = selection or Selection()
-    kept, said = np.ones(len(vis), dtype=bool), []
+    kept = np.ones(len(vis), dtype=bool)
+    said: list[str] = []
     if selection.channels is not None:
         hz = vis.channel_hz
         if hz is None and vis.frequency_hz is not None:

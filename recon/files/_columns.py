@@ -160,7 +160,8 @@ def _baselines(source: Rows, key_unit: str, frequency_hz: _Real | float | None) 
     if key_unit and key_unit not in (*WAVELENGTHS, *BASELINE_METRES):
         cause = f"the key that gives the baselines' unit must be wavelengths or m, not {key_unit!r}"
         raise DataError(f"{source.path}: {cause}")
-    columns, units = {}, {}
+    columns = {}
+    units: dict[str, str] = {}
     for axis, names in _AXES.items():
         name = _first(source, names)
         length = _optional(source, name) if axis == "w" else source.numbers(str(name))
@@ -192,7 +193,9 @@ def _may_be_weights(source: Rows, w: _Real) -> bool:
     after_v = isinstance(source, Table) and order[order.index("w") - 1] in (*_AXES["v"], "u")
     exported = not isinstance(source, Table) and source.is_export
     other = _first(source, _WEIGHTS)
-    return len(w) > 5 and np.nanmin(w) >= 0 < np.nanmax(w) and not (after_v or other or exported)
+    return (
+        len(w) > 5 and bool(np.nanmin(w) >= 0 < np.nanmax(w)) and not (after_v or other or exported)
+    )
 
 
 def _values(source: Rows, key_unit: str) -> NDArray[np.complex128]:

@@ -89,9 +89,9 @@ def table_fields(table: Table, overridden: Mapping[str, Any]) -> tuple[dict[str,
             fields["pattern"] = _tabulated(*(table.keys.get(k, "").split() for k in _PATTERN_KEYS))
     fields["as_built"] = _as_built(table.path, table.key_text(_BUILT))
     for name, text in notes.items():
-        if (key := _meant_key(name, text)) and _field_name(key) not in fields:
+        if (meant := _meant_key(name, text)) and _field_name(meant) not in fields:
             warnings.warn(
-                str(table.key_error(name, _only_a_note(name, key))), DataWarning, stacklevel=2
+                str(table.key_error(name, _only_a_note(name, meant))), DataWarning, stacklevel=2
             )
     notes |= from_json(table.path, "notes_json", table.key_text("notes_json"), dict)
     source = table.keys.get("source") or str(table.path)
