@@ -2,6 +2,8 @@
 
 A redraw is timed in the CPU time of the window's thread. A stall is timed on the wall clock, as
 the longest wait of a 5 ms timer from pressing Start until the finished run's map is in Review.
+It is timed again through an ordinary scan during which a run is reviewed: regions are dragged,
+the pages are turned, and the folder is browsed.
 An argument gives another number of points. It needs no display, and takes about three minutes.
 """
 
@@ -11,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +40,7 @@ def measure(folder: Path, points: int) -> bool:
     from gui.theme import apply_theme
     from gui.widgets import choose
     from gui.window import Window
+    from recon.measuring.regions import Circle
 
     application = start_qt()
     apply_theme(application)
@@ -49,15 +53,18 @@ def measure(folder: Path, points: int) -> bool:
     window.show()
     client, live, charts = window.services.bench, window.scan.live, window.bench.charts
     gaps_s: list[float] = []
+    busy_s: list[float] = []
     redraws: dict[str, list[tuple[int, float]]] = {"Scan view": [], "strip charts": []}
 
     def run_until(reached: Callable[[], object]) -> None:
         loop, timer, last_s = QtCore.QEventLoop(), QtCore.QTimer(), time.perf_counter()
+        worked_s = time.thread_time()
 
         def beat() -> None:
-            nonlocal last_s
+            nonlocal last_s, worked_s
             gaps_s.append(time.perf_counter() - last_s)
-            last_s = time.perf_counter()
+            busy_s.append(time.thread_time() - worked_s)
+            last_s, worked_s = time.perf_counter(), time.thread_time()
             if reached() or not window.error.isHidden():
                 loop.quit()
 
@@ -84,6 +91,28 @@ def measure(folder: Path, points: int) -> bool:
             (redraw_scan if name == "Scan view" else redraw_charts)()
             redraws[name].append((len(live.coverage.good), time.thread_time() - start_s))
 
+    def review_during_a_scan() -> None:
+        review, regions = window.review, window.review.regions
+        window.scan.transport.start_button.click()
+        run_until(lambda: client.recording and len(live.coverage.good) > 10)
+        regions.add([Circle(0.1 * n - 0.2, 0, 0.05) for n in range(5)])
+        steps = [
+            partial(window.show_view, window.runs),
+            window.scan.review_button.click,
+            *[review.first.record_button.click] * 2,
+            *(partial(review.set_mode, mode) for mode in ("A and B", "A − B", "A")),
+        ]
+        for step in steps:
+            QtCore.QTimer.singleShot(0, step)
+            for _ in range(30):
+                review.first.plot.edited.emit(0, regions.regions[0].moved(0, 0.001))
+                end_s = time.perf_counter() + 0.03
+                run_until(lambda end_s=end_s: time.perf_counter() > end_s)
+            run_until(lambda: regions.settled and not review.difference.busy)
+        if not client.recording:
+            sys.exit("the scan ended before the reviewing did")
+        client.stop()
+
     with responsive(), reporting_to(window):
         window.bench.connection.use(Simulation(speed=math.inf))
         run_until(lambda: client.ready)
@@ -101,10 +130,19 @@ def measure(folder: Path, points: int) -> bool:
         window.scan.review_button.click()
         run_until(lambda: window.review.first.imaged)
         waits_ms = 1e3 * np.array(gaps_s)
-        window.close()
+        done = len(live.coverage.good)
+        sampler.stop()
+        window.bench.connection.use(Simulation(speed=5))
+        run_until(lambda: client.ready)
+        choose(window.scan.plan, "tud-1998")
+        run_until(window.scan.transport.start_button.isEnabled)
+        del gaps_s[:], busy_s[:]
+        review_during_a_scan()
+        reviewing_ms, working_ms = 1e3 * max(gaps_s), 1e3 * max(busy_s)
+        window.stop_and_close()
         run_until(window.isHidden)
 
-    print(f"{len(live.coverage.good)} points in {waits_ms.sum() / 1e3:.0f} s")
+    print(f"{done} points in {waits_ms.sum() / 1e3:.0f} s")
     ratios = []
     for name, timed in redraws.items():
         tenth = max(len(timed) // 10, 3)
@@ -118,7 +156,11 @@ def measure(folder: Path, points: int) -> bool:
         f"event loop: longest stall {waits_ms.max():.0f} ms (at most 100); "
         f"99.9% of {len(waits_ms)} waits under {np.percentile(waits_ms, 99.9):.0f} ms"
     )
-    return max(ratios) <= 2 and waits_ms.max() <= 100
+    print(
+        f"while reviewing: longest stall {reviewing_ms:.0f} ms (at most 100); "
+        f"longest piece of work {working_ms:.0f} ms of CPU"
+    )
+    return max(ratios) <= 2 and max(waits_ms.max(), reviewing_ms) <= 100
 
 
 def main() -> None:

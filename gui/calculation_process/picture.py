@@ -33,6 +33,10 @@ class Picture:
     unit: str
     levels: tuple[float, float]
     aliased: NDArray[np.bool_] | None = None
+    axis_scale: float = 1.0
+    """What turns a coordinate into ``length_unit``, for people to read."""
+    takes_regions: bool = True
+    """Whether its coordinates are those that regions are given in."""
 
     @property
     def unit_label(self) -> str:
@@ -54,12 +58,12 @@ class Picture:
     def profile(self, start: Point, end: Point) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Distances from ``start`` along a line, and the values there."""
         x, y = np.linspace(start, end, 400).T
-        return np.linspace(0, math.dist(start, end), len(x)), self.values_at(x, y)
+        return np.linspace(0, self.axis_scale * math.dist(start, end), len(x)), self.values_at(x, y)
 
     def place_text(self, point: Point) -> str:
-        width = self.extent[1] - self.extent[0]
+        width = self.axis_scale * (self.extent[1] - self.extent[0])
         digits = 0 if self.length_unit == "km" else max(3, 2 - math.floor(math.log10(width)))
-        parts = zip(self.axes, point, strict=True)
+        parts = zip(self.axes, np.multiply(point, self.axis_scale), strict=True)
         return ",  ".join(
             f"{name} = {at:.{digits}f} {self.length_unit}".strip() for name, at in parts if name
         )
@@ -88,7 +92,8 @@ def picture_of(found: BrightnessMap | OrbitMap, side: int = 480) -> Picture:
     if isinstance(found, OrbitMap):
         values = found.brightness()
         extent = (*_edges(found.y_km), *_edges(found.x_km))
-        return Picture(values, extent, ("along", "across"), "km", "K", _range(values))
+        axes = "along", "across"
+        return Picture(values, extent, axes, "km", "K", _range(values), takes_regions=False)
     if found.tb.ndim == 1:
         return _strip(found)
     ground = found.x_m is not None
@@ -120,6 +125,7 @@ def _strip(found: BrightnessMap) -> Picture:
         found.unit,
         _levels(found),
         None if found.alias_free is None else ~found.alias_free[None, nearest],
+        takes_regions=bool(np.ptp(found.eta) <= 1e-3 * np.ptp(found.xi)),
     )
 
 

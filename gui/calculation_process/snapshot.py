@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import AutoLocator
 from numpy.typing import NDArray
 
 from gui.calculation_process.picture import LINE_COLOUR, VEIL, Picture, Point
@@ -91,6 +92,11 @@ def _maps(figure: Any, panels: Sequence[Panel]) -> None:
             axes.annotate(region.name, *where, textcoords="offset points", in_layout=False, **style)
         axes.set(xlim=panel.view[:2], ylim=panel.view[2:])
         axes.set(xlabel=picture.axis_label(0), ylabel=picture.axis_label(1))
+        if (scale := picture.axis_scale) != 1:
+            for axis, ends in ((axes.xaxis, panel.view[:2]), (axes.yaxis, panel.view[2:])):
+                ticks = AutoLocator().tick_values(*np.multiply(ends, scale))
+                axis.set_ticks(np.divide(ticks, scale), [f"{round(at, 9):g}" for at in ticks])
+            axes.set(xlim=panel.view[:2], ylim=panel.view[2:])
         axes.yaxis.set_visible(bool(picture.axes[1]))
         axes.set_title(textwrap.fill(panel.title, 60), fontsize=10, parse_math=False)
 

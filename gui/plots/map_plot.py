@@ -67,7 +67,9 @@ class MapPlot(Canvas):
         if picture.aliased is not None:
             veil = picture.aliased.astype(np.uint8)
             self._veil.setImage(veil, levels=(0, 1), lut=VEIL, rect=rectangle)
-        if earlier is None or (earlier.axes, earlier.unit) != (picture.axes, picture.unit):
+        if earlier is None or _labels(earlier) != _labels(picture):
+            for side in ("bottom", "left"):
+                self.plot.getAxis(side).setScale(picture.axis_scale)
             self.plot.setLabel("bottom", picture.axis_label(0))
             self.plot.setLabel("left", picture.axis_label(1))
             self.plot.showAxis("left", bool(picture.axes[1]))
@@ -139,3 +141,7 @@ class MapPlot(Canvas):
             self.pointed.emit((point.x(), point.y()))
         else:
             self.pointed.emit(None)
+
+
+def _labels(picture: Picture) -> tuple[object, ...]:
+    return picture.axes, picture.length_unit, picture.unit

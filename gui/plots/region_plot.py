@@ -144,8 +144,11 @@ class RegionPlot(MapPlot):
     def _under(self, point: Point) -> tuple[int, Drag | None]:
         """The selected region's handles come first, then the line's, then the smallest region."""
         if 0 <= self._selected < len(self.regions):
-            for place, drag in _handles(self.regions[self._selected]):
-                if self._near(point, place):
+            chosen = self.regions[self._selected]
+            centre = np.reshape(chosen.bounds, (2, 2)).mean(axis=1)
+            for place, drag in _handles(chosen):
+                # A tiny region must keep a middle to be moved by.
+                if self._near(point, place) and math.dist(point, place) < math.dist(point, centre):
                     return self._selected, drag
         if self.line.isVisible() and any(self._near(point, end) for end in self.line_ends()):
             return -1, None

@@ -13,9 +13,10 @@ from gui.reviewing.map_pane import MapPane
 from gui.reviewing.options import Colours
 from gui.reviewing.pane import Pane
 from gui.services import Services
-from gui.widgets import label, tooltip
+from gui.widgets import button, label, tooltip
 
-_NEEDS_TWO = "A − B needs a map in both A and B.\nChoose “A and B” to open them."
+_SAME = "A and B are one file, so they share their noise and the sigmas do not apply. Open B."
+_NEEDS_TWO = "A − B needs a map in both A and B."
 
 
 class DifferencePane(Pane):
@@ -28,7 +29,7 @@ class DifferencePane(Pane):
         self.in_sigmas.setToolTip("Show each pixel over its own sigma, which is of noise alone")
         self.in_sigmas.toggled.connect(lambda *_: self._found and self._show(self._found))
         self.verdict = label(wrap=True)
-        self.lay_out([], [self.in_sigmas])
+        self.lay_out([button("Open B…", second.open_wanted.emit)], [self.in_sigmas])
         self.layout().insertWidget(1, self.verdict)
 
     @property
@@ -39,13 +40,18 @@ class DifferencePane(Pane):
     def warnings(self) -> list[str]:
         theirs = [text for pane in self._panes for text in pane.warnings]
         own = [text for text in super().warnings if text not in theirs]
-        return [f"{pane.name}: {text}" for pane in self._panes for text in pane.warnings] + own
+        named = [f"{pane.name}: {text}" for pane in self._panes for text in pane.warnings]
+        return [_SAME] * self._one_file + named + own
+
+    @property
+    def _one_file(self) -> bool:
+        return len({recipe.path for recipe in self.subject}) == 1
 
     def follow(self, wanted: bool) -> None:
         """Keep up with the two maps, but only while it is on show."""
         recipes = tuple(p.recipe for p in self._panes if p.recipe and (p.imaged or p.busy))
         subject = recipes if wanted and len(recipes) == 2 else ()
-        self.file.setText(self.title_text)
+        self._name_the_files()
         if subject == self.subject:
             return
         self.subject, self._found = subject, None
@@ -59,9 +65,14 @@ class DifferencePane(Pane):
             self.begin("Working out the difference and its sigma…")
 
     def refresh(self) -> None:
-        self.verdict.setText(self.imaged.remarks[0] if self.imaged else "")
-        self.file.setToolTip(tooltip(self.title_text))
+        self.verdict.setText(self.imaged.remarks[0] if self.imaged and not self._one_file else "")
         super().refresh()
+        self._name_the_files()
+
+    def _name_the_files(self) -> None:
+        names = (pane.opened.path.name if pane.opened else "no file" for pane in self._panes)
+        self.file.setText("  minus  ".join(names))
+        self.file.setToolTip(tooltip(self.title_text))
 
     def _show(self, found: tuple[Imaged, Picture]) -> None:
         self._found = imaged, sigmas = found

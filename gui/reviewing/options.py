@@ -9,7 +9,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.file_dialogs import PathField
 from gui.plots.palettes import PALETTES
-from gui.widgets import choices, choose, column, form, label, row, tooltip
+from gui.widgets import choices, choose, column, form, holder, label, row, tooltip
 from recon.methods import method_names, method_purpose
 from recon.options import WEIGHTINGS
 from recon.windows import WINDOWS
@@ -113,6 +113,7 @@ class Options(QtWidgets.QWidget):
             "fit_offset": _tick("Fit an offset", "Fit a leftover offset of the correlator"),
         }
         self.ticks["use_survey"].setChecked(True)
+        self._only = holder(row(label("Take only"), *self.selection.values()))
         self._lay_out()
         self._kind: str | None = None
         for box in (self.method, *self.lists.values()):
@@ -140,8 +141,8 @@ class Options(QtWidgets.QWidget):
             ("Weighting", self.lists["weighting"]),
             ("Calibration", self.calibration),
             ("Survey", self.survey),
-            ("Only", row(*self.selection.values())),
         )
+        fields.addRow(self._only)
         fields.insertRow(0, "Method", self.method)
         fields.insertRow(1, self.purpose)
         fields.insertRow(4, self.problem)
@@ -185,8 +186,8 @@ class Options(QtWidgets.QWidget):
         self.purpose.setText("This file holds a finished map." if stored else purpose)
         for widget in (self.calibration, self.ticks["subtract_flat"], self.ticks["use_survey"]):
             widget.setEnabled(run)
-        for edit in self.selection.values():
-            edit.setEnabled(self._kind != "run")
+        self._only.setEnabled(not run)
+        self._only.setHidden(run)
         self.survey.setEnabled(not run or self.ticks["use_survey"].isChecked())
         for field in (self.calibration, self.survey):
             field.edit.setPlaceholderText("the run's own" if run else "none")

@@ -9,7 +9,7 @@ from gui.calculation_process.snapshot import Panel
 from gui.plots.palettes import colour_map
 from gui.plots.region_plot import RegionPlot
 from gui.reviewing.options import Colours
-from gui.widgets import Line, column, label, row, sentence, tooltip
+from gui.widgets import Line, column, label, row, tooltip
 
 _LONGEST_WARNING = 170
 
@@ -60,12 +60,12 @@ class Pane(QtWidgets.QFrame):
     @property
     def warnings(self) -> list[str]:
         remarks = self.imaged.remarks if self.imaged else ()
-        return [sentence(remark) for remark in remarks if remark.warned]
+        return [remark for remark in remarks if remark.warned]
 
     @property
     def notes(self) -> list[str]:
         """All that there is to say of the map, the warnings first."""
-        remarks = map(sentence, self.imaged.remarks if self.imaged else ())
+        remarks = self.imaged.remarks if self.imaged else ()
         return list(filter(None, dict.fromkeys([self.failure, *self.warnings, *remarks])))
 
     def colour(self, automatic: tuple[float, float]) -> None:

@@ -27,6 +27,7 @@ _TOOLS = {
 }
 _FIRST_HINT = "Draw a shape to read its mean ± sigma."
 _HINT = "Drag it or its dots. Double-click a name to edit."
+_NO_MAP = "Regions need a map over x and y, or ξ and η."
 _MOST_REGIONS = 100
 _WAITING = Result("…")
 _FILES = "Regions (*.csv *.tsv *.txt)"
@@ -213,6 +214,7 @@ class Regions(QtWidgets.QFrame):
                 result = self._results[subject].get(region)
                 shown = result or self._earlier.get((subject, n), _WAITING)
                 _fill(table, n, m, shown, fresh=result is not None)
+        table.horizontalHeader().resizeSections(QtWidgets.QHeaderView.ResizeMode.Stretch)
         if widened and selected >= 0:
             table.selectRow(selected)
         table.blockSignals(False)
@@ -229,7 +231,7 @@ class Regions(QtWidgets.QFrame):
         for plot in self._plots:
             plot.show_regions(tuple(self.regions), selected, shape)
         self.remove_button.setEnabled(selected >= 0)
-        hint = _HINT if self.regions else _FIRST_HINT
+        hint = _NO_MAP if not self._plots else _HINT if self.regions else _FIRST_HINT
         if self._asked is not None and not any(key[0] == self._asked for key in self._earlier):
             hint = "Working out the sigmas, once for each map…"
         chosen = self.regions[selected] if selected >= 0 and not shape else None

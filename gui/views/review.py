@@ -32,6 +32,7 @@ _MODES = {
     "A − B": "Their difference, and its significance",
 }
 _READING_SETTINGS = ("calibration", "subtract_flat", "use_survey", "channels", "pol", "times")
+_ONE_PROFILE = ("axes", "length_unit", "unit")
 _POINTING = "Point to read a value. Scroll to zoom, double-click to fit."
 
 
@@ -45,7 +46,7 @@ class ReviewView(QtWidgets.QWidget):
         self.panes = self.first, self.second = MapPane(services, "A"), MapPane(services, "B")
         self.difference = DifferencePane(services, *self.panes)
         self._all: tuple[Pane, ...] = (*self.panes, self.difference)
-        self._mode = ""
+        self._mode = self._stand_in = ""
         self.modes = {
             mode: button(mode, partial(self.set_mode, mode), "segment", tip)
             for mode, tip in _MODES.items()
@@ -126,7 +127,12 @@ class ReviewView(QtWidgets.QWidget):
         self.setLayout(row(side, (self.splitter, 1)))
 
     def show_file(self, opened: calculations.Opened, pane: MapPane | None = None) -> None:
-        (pane or self.first).show_file(opened)
+        # A method that was only there to differ from A's has no claim on another file.
+        stand_in = pane is self.second and self.second.method.currentData() == self._stand_in
+        (pane or self.first).show_file(
+            opened, self.first.method.currentData() if stand_in else None
+        )
+        self._stand_in = "" if pane is self.second else self._stand_in
         if pane is self.second and self._mode == "A":
             self.set_mode("A and B")
 
@@ -151,15 +157,15 @@ class ReviewView(QtWidgets.QWidget):
         self._results.parentWidget().setMinimumSize(*((0, 156) if two else (beside, 0)))
         self.splitter.setSizes([10_000, 1])
         if mode != "A" and self.second.opened is None and self.first.opened:
-            other = "auto" if self.first.method.currentData() == "dusty" else "dusty"
-            self.second.show_file(self.first.opened, other)
+            self._stand_in = "auto" if self.first.method.currentData() == "dusty" else "dusty"
+            self.second.show_file(self.first.opened, self._stand_in)
         self._refresh()
         for pane in self._all:
             pane.plot.fit()
 
     def snapshot(self) -> Snapshot:
         shown = self._shown()
-        profiled = self._alike(shown[0], "axes", "unit")
+        profiled = self._alike(shown[0], *_ONE_PROFILE)
         panels = [p.panel() if p in profiled else replace(p.panel(), line=None) for p in shown]
         tags = {pane: f"{pane.name}: " * (len(shown) > 1) for pane in shown}
         warnings = [tags[pane] + text for pane in shown for text in pane.warnings]
@@ -195,7 +201,8 @@ class ReviewView(QtWidgets.QWidget):
             self._lines_follow(shown[0])
         else:
             self.profile.show_lines({})
-        self._measure(self._alike(shown[0], "axes") if shown else [])
+        measurable = [pane for pane in shown if pane.imaged and pane.imaged.picture.takes_regions]
+        self._measure([pane for pane in measurable if pane in self._alike(measurable[0], "axes")])
         self._read_out(self.first, None)
         if (details := "\n\n".join(self._details())) != self.details.toPlainText():
             self.details.setPlainText(details)
@@ -254,7 +261,7 @@ class ReviewView(QtWidgets.QWidget):
         for other in self._alike(pane, "axes"):
             if other is not pane:
                 other.plot.set_line_ends(*pane.plot.line_ends())
-        self.profile.show_lines({p.name: p.plot for p in self._alike(pane, "axes", "unit")})
+        self.profile.show_lines({p.name: p.plot for p in self._alike(pane, *_ONE_PROFILE)})
 
     def _zoom_follows(self, pane: Pane) -> None:
         for other in self._alike(pane, "axes"):

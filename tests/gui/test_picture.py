@@ -31,6 +31,7 @@ def test_a_linear_map_is_a_strip_and_aliased_pixels_do_not_set_the_scale():
     assert strip.levels == pytest.approx((-5, 5))
     assert strip.place_text((0.3, 0)) == "ξ = 0.300"
     assert [strip.value_text((at, 0)) for at in (0.3, -0.6)] == ["3", "-6 (aliased)"]
+    assert strip.takes_regions and not picture_of(BrightnessMap(xi, xi, xi / 2)).takes_regions
 
 
 @pytest.mark.parametrize("value", [np.nan, 7.0])

@@ -54,8 +54,7 @@ def test_draw_drag_name_save_load_subtract_colour_and_picture(operator, tables, 
     window.resize(1366, 720)
     review = window.review
     regions, table, plot = review.regions, review.regions.table, review.first.plot
-    for pane in review.panes:
-        operator.select(pane.method, "smooth")
+    operator.select(review.first.method, "smooth")
     window.open_path(tables[0])
     operator.wait(lambda: review.first.imaged)
 
@@ -106,8 +105,12 @@ def test_draw_drag_name_save_load_subtract_colour_and_picture(operator, tables, 
     operator.name_file(tmp_path / "mine.csv")
     operator.wait(lambda: regions.regions == drawn)
 
+    operator.click(review.modes["A − B"])
+    assert "one file" in review.difference.warning.text()
+    operator.click(review.modes["A and B"])
     window.open_path(tables[1], review.second)
-    operator.wait(lambda: review.second.imaged)
+    operator.wait(lambda: review.second.opened.path == tables[1] and review.second.imaged)
+    assert review.second.imaged.found.method == "smooth"
     assert review.second.plot.regions == tuple(drawn)
     colours = review.second.colours
     operator.select(colours.palette_choice, "grey")
