@@ -50,9 +50,9 @@ def sweep_bins(
     middles_deg = bin_angles_deg(Sweep(step.pose, step.turn), config)
     angles_deg = placing.angles_deg(timing.lag_s, timing.backlash_deg)
     curves = sweep_curves(reading, angles_deg, config)
-    (i_v, i_variance), (q_v, q_variance) = (curve.binned(middles_deg) for curve in curves)
-    variance = (i_variance + q_variance) / 2
-    covered = variance < _UNCOVERED * np.nanmedian(variance)
+    i_v, q_v = (curve.at(middles_deg) for curve in curves)
+    variance = np.mean([curve.variance(middles_deg) for curve in curves], axis=0)
+    covered = variance < _UNCOVERED * np.median(variance)
     profile = placing.profile
     from_middle_s = profile.time_s(abs(middles_deg - profile.start_deg)) - profile.seconds / 2
     times_s = reading.time_s + from_middle_s

@@ -2,7 +2,8 @@
 
 A ring sees a bounded field through a limited number of harmonics of that angle. They are fitted
 over the half turn alone, with no tie between its two ends: a ring's own phase, or a cable that
-twists, would break the symmetry that joins them.
+twists, would break the symmetry that joins them. Read at the middle of a bin, the curve has none of
+the smear that the bin's mean would have, and none of the noise from beyond the scene's harmonics.
 """
 
 import numpy as np
@@ -21,7 +22,6 @@ class Curve:
         self.angle_deg, volts = angle_deg[placed], volts[placed]
         self._orders = np.arange(-harmonics, harmonics + 1)
         powers = np.vander(np.exp(1j * np.radians(self.angle_deg)), harmonics + 1, increasing=True)
-        self._powers = powers
         # The normal matrix depends on differences of orders alone, so its first row gives it all.
         sums = np.r_[powers.sum(axis=0), powers[:, -1] @ powers[:, 1:]]
         normal = _both_signs(sums)[2 * harmonics + self._orders[None, :] - self._orders[:, None]]
@@ -41,26 +41,9 @@ class Curve:
         derivative = 1j * np.radians(self._orders) * self._terms
         return np.asarray((self._design(angle_deg) @ derivative).real)
 
-    def binned(self, middles_deg: _Floats) -> tuple[_Floats, _Floats]:
-        """The value at each bin's middle, and its variance in units of one sample's.
-
-        It is the bin's mean, less the smear that the curve shows that mean to have. So what the
-        curve cannot follow, such as a source outside the field, is kept. An empty bin is NaN.
-        """
-        width_deg = middles_deg[1] - middles_deg[0]
-        bins = np.rint((self.angle_deg - middles_deg[0]) / width_deg)
-        bins = np.clip(bins, 0, len(middles_deg) - 1).astype(int)
-        # The angle only rises or only falls, so each bin's samples lie together.
-        firsts = np.flatnonzero(np.diff(bins, prepend=-1))
-        filled, counts = bins[firsts], np.diff(firsts, append=len(bins))
-        mean_rows = _both_signs(np.add.reduceat(self._powers, firsts) / counts[:, None])
-        rows = self._design(middles_deg[filled])
-        fitted, smeared = (np.sum(abs(r @ self._whiten) ** 2, axis=1) for r in (rows, mean_rows))
-        values_v, variance = np.full((2, len(middles_deg)), np.nan)
-        left_v = np.add.reduceat(self.residual_v, firsts) / counts
-        values_v[filled] = (rows @ self._terms).real + left_v
-        variance[filled] = fitted + np.maximum(1 / counts - smeared, 0)
-        return values_v, variance
+    def variance(self, angle_deg: _Floats) -> _Floats:
+        """Of the curve at these angles, in units of one sample's."""
+        return np.asarray(np.sum(abs(self._design(angle_deg) @ self._whiten) ** 2, axis=1))
 
     def _design(self, angle_deg: _Floats) -> _Complex:
         turn = np.exp(1j * np.radians(angle_deg))

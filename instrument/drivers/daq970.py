@@ -203,7 +203,7 @@ class Daq970:
         self.cancel_sampling()
         # A pair may have been cut in two. A reading that is left behind goes with the next INIT.
         left = self.values_taken() // 2 * 2 - len(self._collected) // 2
-        if not 0 <= left < _MEMORY_READINGS:
+        if left >= _MEMORY_READINGS:
             raise TransientError("the A/D's memory filled up before it could be read")
         table = np.reshape([*self._collected, *self._take_readings(left)], (-1, 2, 2))
         table = table[:, np.argsort(np.argsort(self._options.channels))]

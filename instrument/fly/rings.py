@@ -18,6 +18,7 @@ SAMPLES_A_BIN = 4
 """The fewest with which the signal can still be told from the noise."""
 # A target at the field's edge loses 1% of its amplitude to an average over this much phase.
 _SMEAR_RAD = 0.5
+_PAST_THE_EDGE = 1.35  # A scene may spill out of the field, and the default map can model that.
 _RINGS = 19
 _POINTS_A_RING = 56
 _MOST_SWEEPS = 1000
@@ -123,14 +124,14 @@ def edge_phase_rad(length: float, spacing: float) -> float:
 
 
 def highest_harmonic(length: float, spacing: float) -> int:
-    """Of the rail's angle, in what a ring sees of the field: Bessel functions die away past it."""
-    reach = 1.05 * edge_phase_rad(length, spacing)
+    """Of the rail's angle, in what a ring sees of a scene: Bessel functions die away past it."""
+    reach = _PAST_THE_EDGE * edge_phase_rad(length, spacing)
     return math.ceil(reach + 2 * reach ** (1 / 3) + 1)
 
 
 def bin_count(length: float, spacing: float) -> int:
-    """Enough to hold all of a ring's harmonics over a half turn, whose two ends cost a few."""
-    return highest_harmonic(round(length, 6), spacing) + 8
+    """Enough to hold all of a ring's harmonics over a half turn, and too few to share noise."""
+    return highest_harmonic(round(length, 6), spacing) + 5
 
 
 def bin_angles_deg(sweep: Sweep, config: BenchConfig) -> NDArray[np.float64]:

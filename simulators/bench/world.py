@@ -154,7 +154,7 @@ class World:
             # A lagging sample still shows the turn after it has ended.
             if turning and shown_s > min(turning.move.end_s, grbl.stopped_s):
                 turning = None
-        elif move.direction[:2].any() or abs(move.direction[2]) != 1:
+        elif abs(move.direction[:2]).max() > 1e-9 or not move.direction[2]:
             turning = None
         elif turning is None or turning.move is not move:
             turning = self._new_turning(grbl, move)
