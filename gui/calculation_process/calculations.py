@@ -30,6 +30,7 @@ from sarad.outputs import check_outputs
 from sarad.queueing.outlook import Outlook
 
 _LIVE_SIDE = 256
+_ARC_DOTS = 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,10 @@ class Opened:
 
 
 def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
-    """(u, v) of each point. The zero baseline is the one measured as total power."""
+    """(u, v) of each point. The zero baseline is the one measured as total power.
+
+    For a fly plan, each point has a row of them along its ring's arc.
+    """
     wavelength_m = config.wavelength_m
     baselines = [
         step.pose.baseline(wavelength_m)
@@ -81,6 +85,10 @@ def plan_baselines(plan: Plan, config: BenchConfig) -> NDArray[np.float64]:
         else (0.0, 0.0)
         for step in plan.points
     ]
+    if plan.flies:
+        turn_rad = np.radians(config.structure.min_angle_deg + np.linspace(0, 180, _ARC_DOTS))
+        arc = np.column_stack([np.cos(turn_rad), np.sin(turn_rad)])
+        return np.asarray(np.linalg.norm(baselines, axis=1)[:, None, None] * arc)
     return np.array(baselines).reshape(-1, 2)
 
 

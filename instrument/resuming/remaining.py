@@ -22,7 +22,7 @@ def remaining_blocks(run: Run) -> list[Block]:
         closing = (*(step for step in plan.checkpoint if step.purpose == "phase"), *closing)
     blocks = replace(plan, closing=closing).schedule(run.missing_points)
     if doubted := spot_checks(run):
-        again = [_confirming(run, plan.points[r.step.point or 0], doubted[0].step) for r in doubted]
+        again = [_confirming(run, plan.points[r.step.point or 0]) for r in doubted]
         if not run.missing_points:
             blocks[1:1] = [Block("checkpoint", plan.checkpoint)] * 2
         blocks.insert(2, Block("confirm", again))
@@ -58,13 +58,14 @@ def finished_series(run: Run) -> dict[Step, Sequence[Reading]]:
     return found
 
 
-def _confirming(run: Run, step: Step, last: Step) -> Step:
-    """A point again. For a sweep, one bin of it at rest, near where the ``last`` sweep ended."""
+def _confirming(run: Run, step: Step) -> Step:
+    """A point again. For a sweep, one bin of it at rest, near where the last sweep ended."""
     step = replace(step, purpose="confirm", point=None)
-    if not (step.pose and step.turn and last.turn):
+    if not (step.pose and step.turn):
         return step
+    end_deg = [turn.end_deg for r in run.unverified_points if (turn := r.step.turn)][-1]
     angles_deg = bin_angles_deg(Sweep(step.pose, step.turn), run.config)
-    angle_deg = float(angles_deg[-2 if last.turn.end_deg > angles_deg[-1] else 1])
+    angle_deg = float(angles_deg[-2 if end_deg > angles_deg[-1] else 1])
     pose = pose_on_ring(step.pose.separation_m, angle_deg)
     return replace(step, pose=pose, turn=None, samples=run.config.scan.samples)
 
