@@ -50,6 +50,8 @@ class BenchEditor(QtWidgets.QDialog):
             (self.status, 1), button("Cancel", self.reject), self.save_as_button, self.save_button
         )
         self.setLayout(column((row(left, (self._area, 1)), 1), self.question, last))
+        for each in self.findChildren(QtWidgets.QPushButton):
+            each.setAutoDefault(False)
         self._list(())
         # Below the header, so that it does not cover Stop.
         frame = parent.window().geometry()

@@ -26,6 +26,7 @@ class FormPage(QtWidgets.QGroupBox):
         self._grid = grid = QtWidgets.QGridLayout()
         grid.setVerticalSpacing(5)
         grid.setColumnStretch(3, 1)
+        grid.setColumnMinimumWidth(2, 48)
         self.problem = label(look="problem", wrap=True)
         self.setLayout(column(self.problem, grid, None))
         if page.place[:1] == ("devices",):
@@ -36,25 +37,40 @@ class FormPage(QtWidgets.QGroupBox):
             if not group.optional or form.get(group.place) is not None:
                 for field in group.fields:
                     self._add_row(
-                        field.place, field.label, self._input(field), field.unit, field.hint
+                        field.place,
+                        field.label,
+                        self._input(field),
+                        field.unit,
+                        field.hint,
+                        field.kind == "pairs",
                     )
 
     def show_problems(self, problems: Mapping[Place, str]) -> None:
         """One with no field here stands at the top of the page."""
         for place, remark in self.remarks.items():
             if place in problems:
-                restyle(remark, f"✕ {sentence(problems[place])}", "problem")
+                example = f", {self._hints[place]}" * (
+                    place[-1] == "address" and bool(self._hints[place])
+                )
+                restyle(remark, f"✕ {sentence(problems[place])}{example}", "problem")
             else:
                 restyle(remark, self._hints[place], "muted")
         others = [f"✕ {why}" for place, why in problems.items() if place not in self.remarks]
         self.problem.setText("\n".join(others))
         self.problem.setVisible(bool(others))
 
-    def _add_row(self, place: Place, name: str, widget: Any, unit: str, hint: str) -> None:
+    def _add_row(
+        self, place: Place, name: str, widget: Any, unit: str, hint: str, wide: bool = False
+    ) -> None:
         line = self._grid.rowCount()
         (title := label(name)).setToolTip(tooltip(".".join(place)))
-        widget.setFixedWidth(30 * self.fontMetrics().horizontalAdvance("n"))
         self.fields[place] = widget
+        if wide:
+            self._grid.addWidget(title, line, 0)
+            self._grid.addWidget(widget, line, 1, 1, 3)
+            self._grid.addWidget(self._remark(place, hint), line + 1, 1, 1, 3)
+            return
+        widget.setFixedWidth(30 * self.fontMetrics().horizontalAdvance("n"))
         for n, part in enumerate((title, widget, label(unit), self._remark(place, hint))):
             self._grid.addWidget(part, line, n)
 

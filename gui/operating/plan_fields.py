@@ -24,8 +24,8 @@ from instrument.plans import (
 
 _OTHER = ""
 _MEANINGS = {
-    "tud-1998": "the same angles on each ring",
-    "economical": "fewer angles on inner rings",
+    "tud-1998": "rings and spokes",
+    "economical": "evenly spread",
     "fly": "measure while turning",
 }
 # What follows the colon of a plan's name: its label, and what stands if it is left empty.

@@ -89,6 +89,8 @@ class BenchForm:
         if field.place in self._typed:
             return self._typed[field.place]
         value = self.get(field.place)
+        if value == "" and field.default:
+            return '""'
         as_in_file = type(value) is float and value == self._document.get(field.place)
         return self._document.spelling(field.place) if as_in_file else written(value)
 
@@ -219,10 +221,12 @@ def _example_hints() -> dict[Place, str]:
     drivers = {name: table["driver"] for name, table in tomllib.loads(text)["devices"].items()}
     hints: dict[Place, str] = {}
     table: Place = ()
-    pattern = r"(?m)^(?:# )?(?:\[([\w.]+)]|(\w+) = [^#\n]*) *(?:# (.*))?$"
-    for header, key, comment in re.findall(pattern, text):
+    pattern = r"(?m)^(?:# )?(?:\[([\w.]+)]|(\w+) = ([^#\n]*?)) *(?:# (.*))?$"
+    for header, key, value, comment in re.findall(pattern, text):
         if header:
             table = tuple(header.split("."))
             table = (drivers[table[1]], *table[2:]) if table[0] == "devices" else table
-        hints[(*table, key) if key else table] = comment
+        hints[(*table, key) if key else table] = (
+            f"as {value} {comment}" if key == "address" else comment
+        )
     return hints

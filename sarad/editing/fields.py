@@ -1,6 +1,7 @@
 """The keys of a ``Settings`` model as fields of a form, and their values as text."""
 
 import math
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -82,8 +83,9 @@ def groups_of(
         given = info and not (info.is_required() or info.default_factory)
         default = written(info.default) if info and given else ""
         choices = get_args(kind) if get_origin(kind) is Literal else ()
-        field = Field(inner, label, _kind(kind), unit, hints.get(inner, ""), default, choices)
-        groups[0].fields.append(field)
+        hint = hints.get(inner, "").replace("`", "")
+        hint = re.sub("(^|; )or [^:]*$", "", hint) if choices else hint  # The list shows those.
+        groups[0].fields.append(Field(inner, label, _kind(kind), unit, hint, default, choices))
     return groups
 
 
@@ -97,9 +99,11 @@ def written(value: Any) -> str:
 
 
 def value_of(field: Field, text: str) -> Any:
-    """The reverse of ``written``. An empty field gives None, for the default."""
+    """The reverse of ``written``. An empty field gives None, for the default, and "" no text."""
     if not (text := text.strip()):
         return None
+    if text == '""':
+        return ""
     if field.kind in ("text", "choice"):
         return next((choice for choice in field.choices if written(choice) == text), text)
     text = text.replace("−", "-")

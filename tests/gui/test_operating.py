@@ -37,11 +37,11 @@ def test_a_scan_with_its_numbers_and_notes_is_stopped_and_resumed(operator, tmp_
             shown.append((int(re.search(r"(\d+)%", status)[1]), event.points_done))
 
     client.happened.connect(follow)
-    operator.click(scan.transport.start_button)
     # On the bench's own thread, so that the scan cannot outrun the test.
     with client._worker.bench.listening(
         lambda e: isinstance(e, Progress) and e.points_done == 30 and client._worker.control.pause()
     ):
+        operator.click(scan.transport.start_button)
         operator.wait(lambda: window.header.status.text() == "Paused")
     operator.qtbot.keyClicks(scan.this_run.note, "door opened")
     operator.click(scan.this_run.note_button)
