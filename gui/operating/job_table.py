@@ -60,6 +60,8 @@ class JobTable(QtWidgets.QTreeWidget):
                     uses = due[-1].calibration.name if due[-1].calibration else "its own"
             self._fill(n, 3, [uses, state, left, ends])
             self.topLevelItem(n).setForeground(4, QtGui.QColor(colour))
+            if problem := next((entry.problem for entry in runs if entry.problem), ""):
+                self.topLevelItem(n).setToolTip(4, tooltip(problem))
 
     def _fill(self, row: int, first: int, texts: Sequence[str]) -> None:
         item = self.topLevelItem(row)

@@ -107,6 +107,7 @@ class _Recorded(NamedTuple):
     kind: str
     plan: str
     simulated: bool
+    bench: str
     complete: bool
     failures: list[str]
 
@@ -171,6 +172,9 @@ class Forecaster:
             entry = replace(entry, calibration=None, remark="")
             if not found.complete:
                 entry = replace(entry, state="unfinished")
+                # Every scene has the same simulated devices, so the name is all that tells.
+                if found.simulated and found.bench != self._bench.config.name:
+                    raise RunFileError(f"{entry.path.name} was begun on “{found.bench}”")
                 _, seconds, prompts = self._dry_run(entry, job_arguments(queue, entry))
                 return replace(entry, bench_seconds=seconds, prompts=prompts)
         except (BenchError, DataError, OSError) as error:
@@ -237,4 +241,4 @@ def _read(path: Path, _version: object) -> _Recorded:
     results = attached_calibration(run) if run.kind == "calibration" else None
     kind = "replay" if "replay_of" in run.attachments else run.kind
     failures = results.failures if results else []
-    return _Recorded(kind, run.plan.name, run.config.simulated, run.complete, failures)
+    return _Recorded(kind, run.plan.name, run.config.simulated, run.config.name, run.complete, failures)

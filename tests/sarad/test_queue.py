@@ -51,6 +51,8 @@ def test_a_killed_queue_goes_on_where_it_was(simulated, queue, tmp_path, cli):
     first = (tmp_path / "scan.h5").read_bytes()
     _, out, _ = cli("queue", bench, queue, "--dry-run")
     assert "scan.h5    done" in out and "scan-2.h5  unfinished" in out and "needs nobody" in out
+    elsewhere = quick(simulated).config.model_copy(update={"name": "another scene"})
+    assert "was begun on" in sarad.check_queue(elsewhere, queue).problem
     status, out, _ = cli("queue", bench, queue)
     assert status == 0 and "1 recorded now, 1 earlier" in out
     run = read_run(tmp_path / "scan-2.h5")
