@@ -2,11 +2,12 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterable
 from itertools import permutations
 
 from instrument.config import BenchConfig
-from instrument.errors import PlanError
+from instrument.errors import BenchWarning, PlanError
 from instrument.fly.rings import bin_poses, is_fly_name, named_fly_plan
 from instrument.geometry import Pose
 from instrument.settings import suggest
@@ -80,6 +81,14 @@ def named_poses(name: str, config: BenchConfig) -> list[Pose]:
     if not is_plan_name(name):
         raise PlanError(f"no plan or file is named {name!r}{suggest(name, PLAN_NAMES)}")
     if not name.startswith("y-array"):
+        _, rings, angles = ring_numbers(name)
+        if angles < 2 * rings:
+            warnings.warn(
+                f"{name} leaves gaps of {math.pi * rings / angles:.1f} spacings along its outer "
+                f"ring, so its map may show what is not there; take {3 * rings} angles",
+                BenchWarning,
+                stacklevel=2,
+            )
         return poses_for(ring_baselines(name, config.structure.spacing), config)
     if config.structure.kind != "flat":
         raise PlanError('the y-array plan needs [structure] kind = "flat"')

@@ -16,6 +16,7 @@ from calib.stored import attached_calibration
 from calib.survey.file import attached_survey, is_survey_file, load_survey
 from calib.survey.report import adjustments, findings
 from calib.survey.result import Survey
+from instrument.control import NOTE
 from instrument.run.reader import is_being_written, is_run_file, read_run
 from instrument.run.record import Run
 from instrument.steps import Plan
@@ -71,6 +72,9 @@ def description_text(description: Mapping[str, Any], whole_log: bool = False) ->
     lines += [f"{name:33}{value}" for name, value in description.get("findings", {}).items()]
     lines += [f"- {line}" for line in description.get("adjustments", ())]
     lines += [f"doubt: {_plain(line)}" for line in description.get("doubts", ())]
+    if not whole_log:
+        messages = (entry["message"] for entry in description.get("log", ()))
+        lines += [_plain(message) for message in messages if message.startswith(NOTE)]
     log = [entry for entry in description.get("log", ()) if whole_log or entry["level"] != "info"]
     if not whole_log and len(log) > _RECENT_WARNINGS:
         lines.append(f"the last {_RECENT_WARNINGS} of {len(log)} warnings (--log shows all):")

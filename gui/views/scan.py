@@ -34,7 +34,7 @@ class ScanView(QtWidgets.QWidget):
         self._config: BenchConfig | None = None
         self._source: Source | None = None
         self._estimate: calculations.Estimate | None = None
-        self._objection = ""
+        self._objection = self._doubt = ""
         self._resumed: calculations.RunStatus | None = None
         self._path: Path | None = None
         """The run that is being written, or that was last."""
@@ -200,7 +200,7 @@ class ScanView(QtWidgets.QWidget):
 
     def _plan_changed(self) -> None:
         self._services.quick.cancel("scan estimate")
-        self._estimate, self._objection = None, ""
+        self._estimate, self._objection, self._doubt = None, "", ""
         self._typing.start()
         self._refresh()
 
@@ -211,13 +211,16 @@ class ScanView(QtWidgets.QWidget):
                 self.live.coverage.set_plan(estimate.baselines)
             self._refresh()
 
+        def doubted(warning: str) -> None:
+            self._doubt = f"\n⚠ {warning}."
+
         def refused(cause: str) -> None:
             self._objection = cause
             self._refresh()
 
         if self._config is not None:
             job = partial(calculations.estimate_scan, config=self._config, choices=self._choices())
-            self._services.quick.submit("scan estimate", job, found, refused)
+            self._services.quick.submit("scan estimate", job, found, refused, warned=doubted)
 
     def _take_up(self, config: BenchConfig | None) -> None:
         self._config = config
@@ -259,4 +262,5 @@ class ScanView(QtWidgets.QWidget):
             return "Checking the plan…"
         duration = duration_text(self._estimate.bench_seconds)
         advice = "" if self._client.state.connected else " Connect on the Bench tab to start."
-        return f"{len(self._estimate.baselines)} points, {duration} of bench time.{advice}"
+        points = len(self._estimate.baselines)
+        return f"{points} points, {duration} of bench time.{advice}{self._doubt}"

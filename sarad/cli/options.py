@@ -38,7 +38,10 @@ class HeadedCommand(TyperCommand):
 
 INSTRUMENT = "The instrument (in place of the input's keys)"
 READING = "Reading the input"
-PLAN_HELP = "tud-1998, economical, y-array[:N], fly[:SECONDS,…], or a file of u and v."
+PLAN_HELP = (
+    "tud-1998 or economical, each with [:RINGS[xANGLES]]; y-array[:N], "
+    "fly[:SECONDS,…], or a file of u and v."
+)
 
 Config = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench configuration.")]
 Scene = Annotated[

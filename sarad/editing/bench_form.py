@@ -226,7 +226,7 @@ def _example_hints() -> dict[Place, str]:
         if header:
             table = tuple(header.split("."))
             table = (drivers[table[1]], *table[2:]) if table[0] == "devices" else table
-        hints[(*table, key) if key else table] = (
-            f"as {value} {comment}" if key == "address" else comment
-        )
+        if key == "address":
+            comment = f"as {value} {comment}".replace('"', "")
+        hints[(*table, key) if key else table] = comment
     return hints

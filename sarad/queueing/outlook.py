@@ -241,4 +241,6 @@ def _read(path: Path, _version: object) -> _Recorded:
     results = attached_calibration(run) if run.kind == "calibration" else None
     kind = "replay" if "replay_of" in run.attachments else run.kind
     failures = results.failures if results else []
-    return _Recorded(kind, run.plan.name, run.config.simulated, run.config.name, run.complete, failures)
+    return _Recorded(
+        kind, run.plan.name, run.config.simulated, run.config.name, run.complete, failures
+    )

@@ -5,6 +5,7 @@ import pytest
 import sarad
 from instrument.errors import AbortedError, RunFileError
 from instrument.events import Recorded
+from sarad.info import description_text
 from tests.bench_support import quick
 
 
@@ -28,3 +29,4 @@ def test_notes_go_into_the_log_when_made_and_samples_into_the_points(tmp_path):
     assert first.message.endswith(" UTC: door opened at point 1")
     assert run.good_points[1].time_s < first.time_s < run.good_points[2].time_s < second.time_s
     assert not any("killed" in entry.message for entry in run.log)
+    assert first.message in description_text(sarad.describe(path))

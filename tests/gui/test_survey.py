@@ -30,7 +30,7 @@ def test_a_survey_is_stopped_resumed_shown_and_used_by_the_next_scan(operator, t
             operator.wait(lambda: view.transport.start_button.text() == "Resume survey")
         assert "beacon may still be" in view.estimate.text()
 
-        operator.click(view.transport.start_button)
+        operator.click(view.offer.resume_button)
         while not asked[-1].request.text.startswith("Take the beacon away"):
             confirm()
         operator.wait(lambda: client.idle)

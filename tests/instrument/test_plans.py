@@ -95,3 +95,8 @@ def test_a_ring_plan_takes_its_numbers_from_its_name(name, counts):
 def test_other_numbers_are_refused_with_an_example(name):
     with pytest.raises(PlanError, match=":12x40"):
         plans.ring_baselines(name)
+
+
+def test_too_few_angles_get_a_warning():
+    with pytest.warns(UserWarning, match="gaps of 7.5 spacings"):
+        named_poses("tud-1998:19x8", plain_config())

@@ -123,7 +123,7 @@ def test_the_dry_run_names_what_needs_a_person_and_every_job_is_checked_first(qu
     assert "job 1: Put the liquid-nitrogen load in front of both horns" in prompts
     assert "job 2: Set the horns (3 times)" in prompts
     assert not any("2" in prompt and "nitrogen" in prompt for prompt in prompts)
-    queue.write_text(CALIBRATION + SCAN.replace(":1", ":40x2"))
+    queue.write_text(CALIBRATION + SCAN.replace(":1", ":21"))
     with pytest.raises(PlanError, match=r"job 2: .*beyond the reach"):
         sarad.run_queue(config, queue)
     assert not names(tmp_path)
