@@ -1,6 +1,7 @@
 """Simulate an orbit and invert it, on this machine's cores or on a Dask cluster."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -33,7 +34,7 @@ from sarad.parallel import local_cores, parallel_results
 from simulators.arrays.layouts import Layout, layout
 from simulators.orbit.elements import unequal_patterns
 from simulators.orbit.flight import BANDWIDTH_TIME, Flight, add_noise, drop_snapshots, fly
-from simulators.orbit.scenes import GENERATED, generated_scene, scene_from_grid
+from simulators.orbit.scenes import GENERATED, GROUNDS, generated_scene, scene_from_grid
 
 _SMALL_FLIGHT = 1e6
 """Up to this many visibilities are flown sooner than another process could help."""
@@ -115,11 +116,13 @@ def simulate_orbit(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    pol: str | None = None,
 ) -> tuple[Observations, OrbitMap]:
     """Fly over a scene, and give the observations and the scene.
 
-    ``scene`` is smooth, coast, an orbit map or its file, or a text grid in kelvin. There is no
-    noise if ``bandwidth_time`` is None. ``missing`` is the part of the snapshots that is lost.
+    ``scene`` is smooth or coast; soil, sea or shore, seen in ``pol``; an orbit map or its file; or
+    a text grid in kelvin. There is no noise if ``bandwidth_time`` is None. ``missing`` is the part
+    of the snapshots that is lost.
     """
     if workers is None:
         small = flight.snapshots * len(flight.pairs[0]) < _SMALL_FLIGHT
@@ -132,10 +135,16 @@ def simulate_orbit(
             f"this flight needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free; "
             "take fewer snapshots, elements or workers"
         )
+    real_ground = isinstance(scene, str) and scene in GROUNDS
+    if pol is not None and not real_ground:
+        raise DataError(f"only the scenes {', '.join(GROUNDS)} have a polarisation")
     if not isinstance(scene, OrbitMap):
-        scene = _scene(scene, flight, pixel_km, seed)
+        scene = _scene(scene, flight, pixel_km, seed, pol or "H")
     spread = partial(parallel_results, workers=workers, scheduler=scheduler)
     observations = fly(flight, scene, map_function=spread, workers=workers, progress=progress)
+    if real_ground:
+        # Measured data come with no basis either.
+        observations = replace(observations, basis=None)
     if bandwidth_time is not None:
         observations = add_noise(observations, seed, bandwidth_time)
     return drop_snapshots(observations, missing, seed), scene
@@ -153,7 +162,9 @@ def choose_basis(name: str | None, terms: int | None, given: AngleBasis | None) 
     """``smooth``, a basis file, or else the ``given`` one; cut to ``terms`` if that is stated."""
     if name is not None and name != "smooth":
         if not Path(name).exists():
-            raise DataError(f"a basis is smooth or a file that --fit-basis wrote, not {name!r}")
+            raise DataError(
+                f"a basis is data, smooth or a file that --fit-basis wrote, not {name!r}"
+            )
         given = read_basis(name)
     elif name == "smooth" or given is None:
         return smooth_basis(2 if terms is None else terms, given)
@@ -169,14 +180,16 @@ def save_orbit_map(found: OrbitMap, path: str | Path, incidence_deg: Sequence[fl
         write_orbit_map(found, path, incidence_deg)
 
 
-def _scene(name: str | Path, flight: Flight, pixel_km: float | None, seed: int) -> OrbitMap:
-    if isinstance(name, str) and name in GENERATED:
+def _scene(
+    name: str | Path, flight: Flight, pixel_km: float | None, seed: int, pol: str
+) -> OrbitMap:
+    if isinstance(name, str) and name in GENERATED + GROUNDS:
         length_km = flight.snapshots * flight.step_km
         if not flight.orbit.closes(flight.snapshots, flight.step_km):
             length_km += 2 * flight.margin * flight.pixel_km
-        return generated_scene(name, flight.orbit, length_km, flight.pixel_km, seed)
+        return generated_scene(name, flight.orbit, length_km, flight.pixel_km, seed, pol)
     if not Path(name).exists():
-        raise DataError(f"no scene {str(name)!r}: give {', '.join(GENERATED)} or a file")
+        raise DataError(f"no scene {str(name)!r}: give {', '.join(GENERATED + GROUNDS)} or a file")
     if is_orbit_map(name):
         return read_orbit_map(name)
     grid = read_grid(name)

@@ -13,6 +13,7 @@ from recon.orbit.geometry import Floats
 from recon.orbit.maps import OrbitMap
 
 _INCHES = 13.0
+_SIGMA = "uncertainty at closest approach (dashed: the useful swath)"
 
 
 def map_figure(found: OrbitMap, incidence_deg: Sequence[float] = ()) -> Figure:
@@ -21,6 +22,8 @@ def map_figure(found: OrbitMap, incidence_deg: Sequence[float] = ()) -> Figure:
     layers |= {
         f"brightness at {angle:g}° incidence": found.brightness(angle) for angle in incidence_deg
     }
+    if found.covariance is not None:
+        layers[_SIGMA] = found.sigma()
     layers |= {f"parameter I{term}": layer for term, layer in enumerate(found.parameters)}
     shape = (np.ptp(found.x_km) + 1) / (np.ptp(found.y_km) + 1)
     folds = int(np.clip(np.ceil(0.11 / shape), 1, 4))
@@ -29,11 +32,25 @@ def map_figure(found: OrbitMap, incidence_deg: Sequence[float] = ()) -> Figure:
     figure = Figure(figsize=(width, height * folds * len(layers) + 0.7), layout="constrained")
     grid = figure.subplots(len(layers) * folds, squeeze=False).reshape(len(layers), folds)
     for axes, (title, layer) in zip(grid, layers.items(), strict=True):
-        draw_strips(list(axes), layer, found.x_km, found.y_km, title)
+        colours = "viridis" if title == _SIGMA else "inferno"
+        draw_strips(list(axes), layer, found.x_km, found.y_km, title, colours=colours)
+        if found.covariance is not None:
+            _mark_swath(list(axes), found)
     figure.suptitle(found.source, fontsize=10, parse_math=False)
     figure.supxlabel("along the track (km)", fontsize=10)
     figure.supylabel("across the track (km)", fontsize=10)
     return figure
+
+
+def _mark_swath(axes: Sequence[Axes], found: OrbitMap) -> None:
+    useful = found.useful()
+    for panel, part in zip(
+        axes, np.array_split(np.arange(len(found.y_km)), len(axes)), strict=True
+    ):
+        inside = useful[:, part]
+        if min(inside.shape) > 1 and inside.any() and not inside.all():
+            grid = (found.y_km[part], found.x_km, inside, [0.5])
+            panel.contour(*grid, colors="cyan", linestyles="dashed", linewidths=0.9)
 
 
 def draw_strips(

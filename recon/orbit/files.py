@@ -73,7 +73,7 @@ def read_observations(path: str | Path) -> Observations:
 
 def write_orbit_map(found: OrbitMap, path: str | Path, incidence_deg: Sequence[float] = ()) -> None:
     """Write the parameter maps, and T_B at closest approach and at each of these angles."""
-    datasets = {
+    datasets: dict[str, Any] = {
         "parameters": found.parameters,
         "x_km": found.x_km,
         "y_km": found.y_km,
@@ -83,7 +83,13 @@ def write_orbit_map(found: OrbitMap, path: str | Path, incidence_deg: Sequence[f
     if len(incidence_deg):
         datasets["incidence_deg"] = np.array(incidence_deg, dtype=float)
         datasets["tb_at_incidence"] = np.array([found.brightness(a) for a in incidence_deg])
-    attributes = {"units": "K", "settings": json.dumps(dict(found.settings))}
+    attributes: dict[str, Any] = {"units": "K", "settings": json.dumps(dict(found.settings))}
+    if found.covariance is not None:
+        datasets |= {"covariance": found.covariance, "tb_sigma": found.sigma()}
+        datasets["useful"] = found.useful().astype(np.uint8)
+        attributes["mean_sigma_k"] = found.mean_sigma_k
+        if len(incidence_deg):
+            datasets["tb_sigma_at_incidence"] = np.array([found.sigma(a) for a in incidence_deg])
     _write(path, MAP_FORMAT, found, attributes, datasets)
 
 
@@ -92,8 +98,10 @@ def read_orbit_map(path: str | Path) -> OrbitMap:
         parameters, x_km, y_km = (file.numbers(name) for name in ("parameters", "x_km", "y_km"))
         settings = from_json(path, "settings", file.scalar("settings"), dict)
         basis, orbit, source = _basis(file), _orbit(file), str(file.scalar("source") or "")
+        covariance = file.numbers("covariance") if "covariance" in file.variables else None
+        errors = (covariance, _number(file, "mean_sigma_k") or 0.0)
     with naming(path):
-        return OrbitMap(parameters, x_km, y_km, basis, orbit, settings, source)
+        return OrbitMap(parameters, x_km, y_km, basis, orbit, settings, source, *errors)
 
 
 def is_orbit_map(path: str | Path) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from recon.errors import DataError
-from recon.orbit.bases import smooth_basis
+from recon.orbit.bases import AngleBasis, smooth_basis
 from recon.orbit.geometry import Floats
 from recon.orbit.kernel import Kernel
 from recon.orbit.memory import available_bytes
@@ -17,6 +17,7 @@ from recon.orbit.problem import Block, Problem
 from recon.orbit.rows import Merger
 from recon.orbit.settings import Settings
 from recon.orbit.splines import Splines
+from recon.orbit.windowed import window_kernel
 
 _PROCESS_BYTES = 150e6
 """Python with its libraries, and the buffers of BLAS."""
@@ -28,6 +29,8 @@ _SMALL_FLOPS = 3e10
 _BANDS_A_WORKER = 3
 """Low frequencies take longest, so a worker needs several bands to even out the load."""
 _MOST_SPLINES = 4000
+_LARGE_G_BYTES = 300e6
+"""Beyond this, windows are quicker as well as smaller."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,30 @@ class Plan:
     band_size: int = 1
     keep_g: bool = False
     """Whether the iteration holds G in memory. Otherwise it computes G again at each step."""
+    by_windows: bool = False
+    """Whether the G that is held has a short period, and is applied window by window."""
+
+    @property
+    def windowed(self) -> bool:
+        return self.keep_g and self.by_windows
+
+    @property
+    def finds_terms(self) -> bool:
+        """Whether the basis is only a first try. Given weights would not suit another."""
+        settings = self.settings
+        given = settings.basis or self.observations.basis or settings.weights
+        return settings.find_terms is not None or not given
+
+    @property
+    def fits_mean(self) -> bool:
+        if self.settings.fit_mean is not None:
+            return self.settings.fit_mean
+        return self.settings.weights is None or not self.problem.kernel.basis.mean_k.any()
+
+    def with_basis(self, basis: AngleBasis) -> "Plan":
+        """The same plan for another basis of as many terms."""
+        kernel = replace(self.problem.kernel, basis=basis)
+        return replace(self, problem=replace(self.problem, kernel=kernel))
 
     @property
     def sample_size(self) -> int:
@@ -64,7 +91,15 @@ class Plan:
     def memory_bytes(self) -> float:
         """An upper estimate of the peak on this machine, over all processes."""
         main, worker = self._memory_bytes()
-        return main if self.remote else main + self.workers * worker
+        working = 0 if self.remote else self.workers * worker
+        return main + max(working, self._windowed_bytes() if self.windowed else 0)
+
+    def _windowed_bytes(self) -> float:
+        """The short G and what builds it, which are never held while workers run."""
+        short, blocks = window_kernel(self.problem.kernel), self.problem.blocks
+        each = 16.0 * short.unknowns * len(blocks[0].pairs)
+        counts = [short.highest_frequencies(block.pairs).max() + 1 for block in blocks]
+        return float(each * (sum(counts) + 2 * (counts[0] + short.reach)) + _table_bytes(short))
 
     def _memory_bytes(self) -> tuple[float, float]:
         """Of this process, and of each worker."""
@@ -75,7 +110,7 @@ class Plan:
         main = _PROCESS_BYTES + _PICTURE_BYTES + self.observations.visibilities.nbytes + 3 * series
         main += 2 * self.sample_size * matrix + 24.0 * kernel.period * size
         main += 24.0 * len(kernel.basis) * len(self.x_km) * len(self.observations)
-        tables = kernel.node_count() * (16.0 * len(kernel.positions) + 56 * len(kernel.basis))
+        tables = _table_bytes(kernel)
         columns = 16.0 * (kernel.reach + 1) * size * block_rows
         band = min(self.band_size, -(-count // _BANDS_A_WORKER // self.workers))
         band, apart = (
@@ -83,7 +118,10 @@ class Plan:
             self.remote or self.workers > 1,
         )
         job = band * (matrix + 16.0 * size * block_rows + 32.0 * rows)
-        if not self.periodic:
+        if self.windowed:
+            main += count * (matrix / 4 + 160.0 * size)
+            job += band * matrix / 4
+        elif not self.periodic:
             main += count * (matrix / 2 + 160.0 * size) + 2 * series
             job += band * matrix / 2
             if self.keep_g:
@@ -110,6 +148,10 @@ class Plan:
         return text
 
 
+def _table_bytes(kernel: Kernel) -> float:
+    return kernel.node_count() * (16.0 * len(kernel.positions) + 56 * len(kernel.basis))
+
+
 def plan_inversion(
     observations: Observations,
     settings: Settings | None = None,
@@ -133,7 +175,9 @@ def plan_inversion(
     periodic = observations.closed and not np.isnan(observations.visibilities)[:, in_use].any()
     x_km = map_rows_km(observations, settings)
     uncut = Problem(kernel, (), settings.penalty)
+    by_windows = 32.0 * size * highest.sum() > _LARGE_G_BYTES
     first = Plan(observations, settings, merger, uncut, periodic, x_km, remote)
+    first = replace(first, by_windows=by_windows)
 
     limit = available_bytes() + observations.visibilities.nbytes
     if settings.memory_gb is not None:
@@ -172,6 +216,8 @@ def _cut(plan: Plan, highest: NDArray[np.int64], job_bytes: float) -> Plan:
 
 def _kernel(observations: Observations, settings: Settings) -> Kernel:
     orbit, basis = observations.orbit, settings.basis or observations.basis or smooth_basis()
+    if settings.find_terms is not None:
+        basis = smooth_basis(settings.find_terms)
     if settings.weights is not None and len(settings.weights) not in (1, len(basis)):
         raise DataError(
             f"give one weight, or one for each of the {len(basis)} terms, "

@@ -80,16 +80,23 @@ class Problem:
 
     def equations(self, band: Band) -> Equations:
         """Sum the normal equations over the blocks, so that G is never held whole."""
+        return self.equations_with(np.empty((0, band.spectra.shape[1])), band)[0]
+
+    def equations_with(self, steady: Floats, band: Band) -> tuple[Equations, Floats]:
+        """Also G(0)ᵀ times each row of ``steady``, which is zero unless the band begins at 0."""
         count, size = len(band.frequencies), self.kernel.unknowns
         normal = np.zeros((count, size, size), dtype=complex).swapaxes(1, 2)
         right = np.zeros((count, size), dtype=complex)
+        overlap = np.zeros((size, len(steady)))
         scratch = Scratch()
         for block in self.blocks:
             seen = band.frequencies[band.frequencies < block.frequencies]
             for index, g in enumerate(self._matrices(block, seen, scratch)):
                 blas.zherk(1.0, g, 1.0, normal[index], trans=2, overwrite_c=True)
                 right[index] += blas.zgemv(1.0, g, band.spectra[index, block.rows], trans=2)
-        return Equations(normal, right)
+                if seen[index] == 0:
+                    overlap += g.real.T @ steady[:, block.rows].T
+        return Equations(normal, right), overlap
 
     def solve(self, weights: Floats, band: Band) -> Complexes:
         """α̂, indexed [frequency, unknown]."""
@@ -101,11 +108,13 @@ class Problem:
         ]
         return np.array(solutions)
 
-    def factors(self, weights: Floats, band: Band) -> tuple[Complexes, Complexes]:
+    def factors(
+        self, weights: Floats, band: Band, kind: type = complex
+    ) -> tuple[Complexes, Complexes]:
         """The packed Cholesky factors of a band, and its GᴴV̂."""
         normal, right = self.equations(band)
         size = self.kernel.unknowns
-        packed = np.empty((len(right), size * (size + 1) // 2), dtype=complex)
+        packed = np.empty((len(right), size * (size + 1) // 2), dtype=kind)
         for index, frequency in enumerate(band.frequencies):
             packed[index] = lapack.ztrttp(self.factorise(normal[index], frequency, weights))[0]
         return packed, right

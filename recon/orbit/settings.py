@@ -17,7 +17,7 @@ class Settings:
     """What is left as None is chosen from the observations."""
 
     basis: AngleBasis | None = None
-    """Otherwise that of the observations, or two smooth terms if they have none."""
+    """Otherwise that of the observations. If they have none, two terms are found from the data."""
     splines: int | None = None
     """Across the track. Otherwise seven to each wavelength of the array's width."""
     penalty: Penalty = "gradient"
@@ -33,6 +33,10 @@ class Settings:
     """Stop when a step gains less than this, in noise variances for each fitted parameter."""
     memory_gb: float | None = None
     """The most that may be used. Otherwise what the machine has free."""
+    find_terms: int | None = None
+    """Find this many terms from the data, in place of any basis."""
+    fit_mean: bool | None = None
+    """Whether the data correct the mean curve. They do, unless it and the weights are given."""
 
     def __post_init__(self) -> None:
         if self.penalty not in get_args(Penalty):

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
+from scipy import linalg
 from scipy.interpolate import BSpline
 
 from recon.orbit.geometry import Floats, Orbit
@@ -48,6 +49,12 @@ class Splines:
             return np.eye(len(self))
         values, slopes = self._products
         return slopes + (wavenumber_per_km**2 + _LONGEST_KM**-2) * values
+
+    def modes(self) -> tuple[Floats, Floats]:
+        """Squared wavenumbers per km, and columns of weights that give waves of unit RMS."""
+        values, slopes = self._products
+        squares, modes = linalg.eigh(slopes, values)
+        return np.maximum(squares, 0), modes
 
     @cached_property
     def _products(self) -> list[Floats]:

@@ -47,6 +47,11 @@ class Sample:
         """Of one datum."""
         return float(np.average(self.power, weights=self.counts) / (self.rows * self.presence))
 
+    @property
+    def least_variance(self) -> float:
+        """The least noise that is assumed."""
+        return _MODEL_ERROR**2 * self.mean_square
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -72,6 +77,8 @@ def sample_frequencies(
         return every, problem.multiplicity
     shares = [size / size.sum() for size in (power + 1e-300, every * power + 1e-300)]
     chance = np.minimum(count * (2 / len(every) + shares[0] + shares[1]) / 4, 1)
+    # The mean curve is fitted at frequency zero.
+    chance[0] = 1
     chosen = np.flatnonzero(np.diff(np.rint(np.cumsum(chance)), prepend=0))
     return chosen, (problem.multiplicity / chance)[chosen]
 
@@ -98,7 +105,7 @@ def choose_weights(problem: Problem, sample: Sample, noise_variance: float | Non
     terms = len(problem.kernel.basis)
     diagonal = np.diagonal(sample.normal[0]).real.reshape(terms, -1)
     unit = diagonal.sum(axis=1) / np.trace(problem.roughness(sample.frequencies[-1]))
-    wanted, floor = 1e-3 * unit, _MODEL_ERROR**2 * sample.mean_square
+    wanted, floor = 1e-3 * unit, sample.least_variance
     for _ in range(30):
         # MacKay's fixed point of the marginal likelihood.
         weights = wanted

@@ -17,8 +17,10 @@ def observe_orbit(
     spacing: Spacing = None,
     frequency_hz: Frequency = None,
     scene: Annotated[
-        str, option("S", "coast, smooth, a text grid in kelvin, or an orbit map.")
+        str,
+        option("S", "coast, smooth, soil, sea, shore, a text grid in kelvin, or an orbit map."),
     ] = "coast",
+    pol: Annotated[str | None, option("H|V", "Of soil, sea and shore.  [default: H]")] = None,
     pixel_km: Annotated[
         float | None, option("KM", "Of a text grid.  [default: its pixel_km, or 25]")
     ] = None,
@@ -100,6 +102,7 @@ def observe_orbit(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            pol=pol,
         )
     write_observations(observations, output)
     print(f"{output}: {observations.describe()}")

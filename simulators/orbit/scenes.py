@@ -10,29 +10,50 @@ from recon.orbit.maps import OrbitMap
 from simulators.arrays.coasts import land_mask, power_law_field
 
 GENERATED = ("smooth", "coast")
+GROUNDS = ("soil", "sea", "shore")
+"""Scenes that follow Fresnel's law."""
+
+_ANGLES_DEG = np.linspace(0, 90, 901)
+_SOIL = (14.0, 285.0)
+_SEA = (72 - 66j, 290.0)
+"""Relative permittivity near 1.4 GHz, and temperature in kelvin."""
 
 
 def reference_basis() -> AngleBasis:
     """T_mean = 230 K − 40 K sin²θ, with φ₀ = 1 and φ₁ = cos 2θ − 0.17."""
-    angles = np.linspace(0, 90, 901)
-    theta = np.radians(angles)
+    theta = np.radians(_ANGLES_DEG)
     functions = np.array([np.ones_like(theta), np.cos(2 * theta) - 0.17])
-    return AngleBasis(angles, 230 - 40 * np.sin(theta) ** 2, functions, "reference")
+    return AngleBasis(_ANGLES_DEG, 230 - 40 * np.sin(theta) ** 2, functions, "reference")
+
+
+def fresnel_emissivity(permittivity: complex, incidence_deg: Floats, pol: str) -> Floats:
+    """Of a smooth surface, in H or V."""
+    if pol.upper() not in ("H", "V"):
+        raise DataError(f"pol is H or V, not {pol!r}")
+    theta = np.radians(incidence_deg)
+    outside = np.cos(theta) * (permittivity if pol.upper() == "V" else 1)
+    inside = np.sqrt(complex(permittivity) - np.sin(theta) ** 2)
+    return np.asarray(1 - np.abs((outside - inside) / (outside + inside)) ** 2)
 
 
 def generated_scene(
-    kind: str, orbit: Orbit, length_km: float, pixel_km: float, seed: int
+    kind: str, orbit: Orbit, length_km: float, pixel_km: float, seed: int, pol: str = "H"
 ) -> OrbitMap:
-    """A random scene from horizon to horizon, in the reference basis.
+    """A random scene from horizon to horizon.
 
     ``smooth`` is white noise blurred by a Gaussian of σ = 60 km, with 20 K RMS in I₀ and 8 K in
     I₁. ``coast`` has steps of 100 K and −20 K from sea to land, and textures of 10 K and 4 K.
+    Both are in the reference basis. For the others, see ``_ground``.
     """
     x_km, y_km = _grid(orbit, length_km, pixel_km)
     shape, random = (len(x_km), len(y_km)), np.random.default_rng(seed)
     # Drawn wider than it is used, so that the two horizons are not neighbours.
     drawn = (fft.next_fast_len(shape[0] + 16, real=True), shape[1])
-    if kind == "smooth":
+    basis, source = reference_basis(), f"{kind}, seed {seed}"
+    if kind in GROUNDS:
+        basis, layers = _ground(kind, pol, drawn, pixel_km, random)
+        source = f"{kind} in {pol.upper()}, seed {seed}"
+    elif kind == "smooth":
         layers = [rms_k * _blurred_noise(drawn, 60 / pixel_km, random) for rms_k in (20, 8)]
     elif kind == "coast":
         land = land_mask(drawn, pixel_km, random, outer_km=4000) - 0.5
@@ -41,9 +62,36 @@ def generated_scene(
             for step_k, texture_k in ((100, 10), (-20, 4))
         ]
     else:
-        raise DataError(f"a generated scene is {' or '.join(GENERATED)}, not {kind!r}")
+        raise DataError(f"a generated scene is {' or '.join(GENERATED + GROUNDS)}, not {kind!r}")
     parameters = np.array([layer[: shape[0]] for layer in layers])
-    return OrbitMap(parameters, x_km, y_km, reference_basis(), orbit, source=f"{kind}, seed {seed}")
+    return OrbitMap(parameters, x_km, y_km, basis, orbit, source=source)
+
+
+def _ground(
+    kind: str, pol: str, shape: tuple[int, int], pixel_km: float, random: np.random.Generator
+) -> tuple[AngleBasis, list[Floats]]:
+    """Smooth soil, calm sea, or both along a sharp shore.
+
+    Over some 150 km the soil's permittivity varies by 3 and its temperature by 4 K, and the sea's
+    temperature by 2 K. The brightness follows to first order.
+    """
+    soil, sea, wetter, drier = (
+        fresnel_emissivity(permittivity, _ANGLES_DEG, pol)
+        for permittivity in (_SOIL[0], _SEA[0], _SOIL[0] + 1.5, _SOIL[0] - 1.5)
+    )
+    first, second = (_blurred_noise(shape, 150 / pixel_km, random) for _ in range(2))
+    moisture_k, mean_k = _SOIL[1] * (wetter - drier), _SEA[1] * sea
+    if kind == "soil":
+        mean_k, terms = _SOIL[1] * soil, [(4 * soil, first), (moisture_k, second)]
+    elif kind == "sea":
+        terms = [(2 * sea, first)]
+    else:
+        land = land_mask(shape, pixel_km, random, outer_km=4000)
+        terms = [(_SOIL[1] * soil - mean_k, 1.0 * land), (moisture_k, land * second)]
+    # Each curve is 1 at nadir, so that the maps are in kelvin.
+    functions = np.array([curve / curve[0] for curve, _ in terms])
+    layers = [curve[0] * layer for curve, layer in terms]
+    return AngleBasis(_ANGLES_DEG, mean_k, functions, "Fresnel"), layers
 
 
 def scene_from_grid(tb_k: Floats, pixel_km: float, orbit: Orbit, source: str = "") -> OrbitMap:

@@ -2,8 +2,9 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,7 +14,7 @@ from sarad.cli.output import progress_bar
 
 _SOLVING = (
     *("basis", "terms", "penalty", "weight", "splines", "half_width_km", "pixel_km"),
-    *("element_patterns", "flip_sign", "iterations"),
+    *("element_patterns", "flip_sign", "iterations", "fit_mean"),
 )
 
 
@@ -44,9 +45,22 @@ def orbit(
     ] = None,
     basis: Annotated[
         str | None,
-        option("B", "smooth, or a file from --fit-basis.  [default: the input's own, or smooth]"),
+        option(
+            "B",
+            "data, to find the terms from the visibilities; smooth; or a file from --fit-basis.  "
+            "[default: the input's own, or data]",
+        ),
     ] = None,
     terms: Annotated[int | None, option("C", "Terms of the basis to use.")] = None,
+    fit_mean: Annotated[
+        bool | None,
+        typer.Option(
+            "--fit-mean/--no-fit-mean",
+            help="Correct the mean curve over incidence from the data.  "
+            "[default: yes, unless it and --weight are given]",
+            show_default=False,
+        ),
+    ] = None,
     penalty: Annotated[str, option("P", "gradient or tikhonov.")] = "gradient",
     weight: Annotated[
         list[float] | None,
@@ -125,8 +139,11 @@ def orbit(
                 element_patterns, len(observations.positions)
             )
             observations = replace(observations, patterns=patterns)
+        from_data = basis == "data" or not (basis or observations.basis or weight)
         settings = Settings(
-            basis=orbits.choose_basis(basis, terms, observations.basis),
+            basis=None if from_data else orbits.choose_basis(basis, terms, observations.basis),
+            find_terms=(2 if terms is None else terms) if from_data else None,
+            fit_mean=fit_mean,
             splines=splines,
             penalty=penalty,  # type: ignore[arg-type]
             weights=tuple(weight) if weight else None,
@@ -154,16 +171,28 @@ def orbit(
         print(json.dumps({**found.settings, "outputs": list(map(str, outputs))}, indent=2))
         return
     if "residual_k" in found.settings:
-        facts = found.settings
-        weights = ", ".join(f"{value:.3g}" for value in facts["weights"])
-        origin = " (from the data)" if facts["weights_from_data"] else ""
-        steps = f", {facts['iterations']} iterations" if facts["iterations"] else ""
-        print(
-            f"{facts['penalty']} penalty of weights {weights}{origin}; "
-            f"residual {facts['residual_k']:.3g} K{steps}"
-        )
+        _print_findings(found.settings, found.basis.name)
     if not dry_run:
         print("Wrote", ", ".join(map(str, outputs)))
+
+
+def _print_findings(facts: Mapping[str, Any], basis_name: str) -> None:
+    weights = ", ".join(f"{value:.3g}" for value in facts["weights"])
+    origin = " (from the data)" if facts["weights_from_data"] else ""
+    steps = f", {facts['iterations']} iterations" if facts["iterations"] else ""
+    print(
+        f"{facts['penalty']} penalty of weights {weights}{origin}; "
+        f"residual {facts['residual_k']:.3g} K{steps}"
+    )
+    if "misfit" not in facts:
+        return
+    if facts["misfit"] is None:
+        print("misfit unknown: the snapshots are too few or too far apart to show the noise")
+    else:
+        print(f"misfit {facts['misfit']:.2f} times what noise of {facts['noise_k']:.2g} K explains")
+    mean = f"{facts['mean_terms']:g} terms from the data" if facts["mean_terms"] else "as given"
+    print(f"mean curve: {mean}; basis of the maps: {basis_name or 'as given'}")
+    print(f"useful swath: {facts['swath_km']:.0f} km")
 
 
 def _given(context: typer.Context, name: str) -> bool:
