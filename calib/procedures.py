@@ -1,6 +1,7 @@
 """The calibration procedures, and scans with calibration among their points, as plans."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from calib.results import Calibration
@@ -158,9 +159,13 @@ class _Steps:
                 Step("point", switches, self._samples(turn.seconds), start, turn=turn)
                 for start, turn in sweeps
             )
-        still = [pose for pose in poses if not isinstance(pose, Sweep)]
-        tour = shortest_tour(config.closest_pose, still, config.structure)
-        return (zero, *(Step("point", switches, samples, pose) for pose in tour))
+        # Repeats follow each other with no move, and would only crowd the search for neighbours.
+        visits = Counter(pose for pose in poses if not isinstance(pose, Sweep))
+        tour = shortest_tour(config.closest_pose, list(visits), config.structure)
+        return (
+            zero,
+            *(Step("point", switches, samples, p) for p in tour for _ in range(visits[p])),
+        )
 
     def _samples(self, seconds: float) -> int:
         return max(20, round(seconds / self._bench.digitizer.interval_s))

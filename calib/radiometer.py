@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.analysis import analyse
@@ -19,7 +20,7 @@ from calib.survey.file import Calibrations, attached_survey, split_calibrations
 from calib.survey.procedure import survey_plan
 from calib.survey.readings import BeaconWatch, fit_run, with_changing_scene
 from calib.survey.result import Survey, SurveyError
-from calib.user_files import plan_poses, with_pattern
+from calib.user_files import emulated_array, plan_poses, with_pattern
 from instrument.beacon import LEFT_BEHIND
 from instrument.bench import Bench
 from instrument.config import BenchConfig
@@ -46,9 +47,10 @@ from instrument.run.writer import RunWriter, new_run
 from instrument.sequencer import Sequencer
 from instrument.steps import Plan
 from instrument.timing import check_plan, estimate_s, step_times_s
+from recon.arrays.layouts import Layout
 
-PlanSource = str | Path | ArrayLike | FlyPlan | None
-"""A plan's name, a file or an array of (u, v), rings to fly, or None for the usual plan."""
+PlanSource = str | Path | ArrayLike | FlyPlan | Layout | None
+"""A plan's name, a file or an array of (u, v), rings to fly, a layout, or None for the usual."""
 CalibrationSource = str | Path | Calibration | None
 
 _MEASUREMENT_SETTINGS = (
@@ -97,8 +99,10 @@ class Radiometer(Bench):
         if resume is not None:
             return self._rest_of(self._resumable_scan(resume, plan, calibration, samples))
         stored, _ = self._stored(calibration)
-        name, poses = plan_poses(plan, self.config, self.digitizer.interval_s, samples)
+        array = emulated_array(plan, self.config)
+        name, poses = plan_poses(array or plan, self.config, self.digitizer.interval_s, samples)
         whole = scan_plan(name, poses, self, stored, samples)
+        whole = array.labelled(whole) if array else whole
         check_plan(whole, self)
         return DryRun(whole, len(whole.points), estimate_s(whole, self))
 
@@ -419,11 +423,16 @@ def source_departure(run: Run, plan: PlanSource) -> str | None:
     points = run.plan.points
     flown = [(step, step.turn) for step in points if step.turn]
     interval_s = flown[0][1].seconds / flown[0][0].samples if flown else None
-    poses = plan_poses(plan, run.config, interval_s, points[0].samples if points else None)[1]
+    array, samples = emulated_array(plan, run.config), points[0].samples if points else None
+    poses = plan_poses(array or plan, run.config, interval_s, samples)[1]
+    start = f"the plan departs from the recording ({run.plan.name})"
+    if array and run.plan.array:
+        now, then = (np.round(a.positions, 6) for a in (array.array, run.plan.array))
+        if not np.array_equal(now, then):
+            return f"{start} in its elements' positions, or their order"
     sweeps = [pose for pose in poses if isinstance(pose, Sweep)]
     if not (flown or sweeps):
         return plan_departure(run, [pose for pose in poses if not isinstance(pose, Sweep)])
-    start = f"the plan departs from the recording ({run.plan.name})"
     for (step, turn), sweep in zip(flown, sweeps, strict=False):
         same_time = math.isclose(turn.seconds, sweep.turn.seconds, rel_tol=0.01)
         if not (same_time and step.pose and _place(step.pose) == _place(sweep.start)):

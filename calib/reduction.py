@@ -22,6 +22,8 @@ from instrument.config import BenchConfig
 from instrument.errors import BenchWarning, CalibrationError
 from instrument.geometry import Pose
 from instrument.run.record import Reading, Run
+from instrument.steps import Array, Pair
+from recon.arrays.pairs import as_pairs
 from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
 from recon.visibilities import Visibilities
 
@@ -47,7 +49,7 @@ def reduce_run(
 ) -> Visibilities:
     """One sample for each point measured so far; one that has no good reading is flagged.
 
-    A ring that was flown gives one sample for each of its bins.
+    A ring that was flown gives one sample for each of its bins, and an array one for each pair.
     ``calibration`` replaces the receiver temperatures and the I/Q ellipse that the run measured
     or was given. Gain drift, LO phase and offsets always come from the run's own checkpoints.
     ``survey`` replaces the one that a scan was given, and False leaves that out.
@@ -97,6 +99,8 @@ def reduce_run(
     visibilities = _visibilities(rows, run, source)
     if subtract_flat:
         visibilities = _without_flat(visibilities, calibration.flat if calibration else None)
+    if run.plan.array:
+        visibilities = _by_pair(visibilities, rows, run.plan.array)
     return with_survey(visibilities, run, survey, subtract_flat)
 
 
@@ -213,6 +217,14 @@ def _visibilities(rows: Sequence[Calibrated], run: Run, source: str) -> Visibili
         notes={"notes": run.notes} if run.notes else {},
         simulated=run.config.simulated,
     )
+
+
+def _by_pair(vis: Visibilities, rows: Sequence[Calibrated], array: Array) -> Visibilities:
+    """The zero baseline as element 0 with itself, then the pairs in the layout's order."""
+    row_of = {row.reading.step.point: n for n, row in enumerate(rows)}
+    measured = [pair for pair in (Pair(0, 0, 0), *array.pairs) if pair.point in row_of]
+    table = [(ant1, ant2, row_of[point]) for ant1, ant2, point in measured]
+    return as_pairs(vis, array.positions, table, array.spacing)
 
 
 def _without_flat(visibilities: Visibilities, flat: FlatTarget | None) -> Visibilities:

@@ -5,18 +5,27 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib.arrays.plan import ArrayPlan, array_plan
 from instrument.config import BenchConfig
 from instrument.errors import ConfigError, PlanError
 from instrument.fly.rings import FlyPlan, Sweep, is_fly_name, named_fly_plan
 from instrument.geometry import Pose
-from instrument.plans import default_plan, is_plan_name, named_poses, poses_for
+from instrument.plans import default_plan, is_array_name, is_plan_name, named_poses, poses_for
+from recon.arrays.layouts import Layout
 from recon.errors import DataError
 from recon.files import read_baselines, read_pattern
 from recon.patterns import TabulatedPattern
 
 
+def emulated_array(plan: object, config: BenchConfig) -> ArrayPlan | None:
+    """The pairs of a plan that is a ``Layout`` or ``array:LAYOUT``."""
+    if isinstance(plan, str) and is_array_name(plan):
+        return array_plan(plan.partition(":")[2], config)
+    return array_plan(plan, config) if isinstance(plan, Layout) else None
+
+
 def plan_poses(
-    plan: str | Path | ArrayLike | FlyPlan | None,
+    plan: str | Path | ArrayLike | FlyPlan | Layout | ArrayPlan | None,
     config: BenchConfig,
     interval_s: float | None = None,
     samples: int | None = None,
@@ -25,7 +34,9 @@ def plan_poses(
 
     A fly plan gives sweeps, whose usual time follows the A/D's interval and the samples a point.
     """
-    plan = default_plan(config) if plan is None else plan
+    plan = emulated_array(plan, config) or (default_plan(config) if plan is None else plan)
+    if isinstance(plan, ArrayPlan):
+        return plan.name, plan.poses
     interval_s = interval_s or config.radio.integration_s
     if isinstance(plan, str) and is_fly_name(plan):
         usual = config if samples is None else config.changed(scan={"samples": samples})

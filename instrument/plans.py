@@ -12,7 +12,7 @@ from instrument.fly.rings import bin_poses, is_fly_name, named_fly_plan
 from instrument.geometry import Pose
 from instrument.settings import suggest
 
-PLAN_NAMES = ("tud-1998", "economical", "y-array", "fly")
+PLAN_NAMES = ("tud-1998", "economical", "y-array", "fly", "array")
 RING_PLANS = ("tud-1998", "economical")
 _MOST_POINTS = 100_000
 RINGS = 19
@@ -67,6 +67,10 @@ def is_plan_name(name: str) -> bool:
     return name.partition(":")[0] in PLAN_NAMES
 
 
+def is_array_name(name: str) -> bool:
+    return name.partition(":")[0] == "array"
+
+
 def default_plan(config: BenchConfig) -> str:
     return "tud-1998" if config.structure.kind == "rail" else "y-array"
 
@@ -80,6 +84,8 @@ def named_poses(name: str, config: BenchConfig) -> list[Pose]:
         )
     if not is_plan_name(name):
         raise PlanError(f"no plan or file is named {name!r}{suggest(name, PLAN_NAMES)}")
+    if is_array_name(name):
+        raise PlanError(f"the poses of {name} come from calib.user_files.plan_poses")
     if not name.startswith("y-array"):
         _, rings, angles = ring_numbers(name)
         if angles < 2 * rings:

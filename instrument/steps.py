@@ -51,6 +51,31 @@ class Block(NamedTuple):
     steps: Sequence[Step]
 
 
+class Pair(NamedTuple):
+    """Two elements, in the order that makes the point's (u, v) the second's less the first's."""
+
+    ant1: int
+    ant2: int
+    point: int
+
+
+@dataclass(frozen=True)
+class Array:
+    """The layout that a plan emulates. Lengths are in wavelengths."""
+
+    positions: tuple[tuple[float, float], ...]
+    spacing: float
+    pairs: tuple[Pair, ...]
+    """Those within reach. Redundant ones may share a point."""
+
+    def describe(self) -> str:
+        count, points = len(self.positions), len({pair.point for pair in self.pairs})
+        every = count * (count - 1) // 2
+        pairs = f"{len(self.pairs)}{f' of {every}' * (len(self.pairs) < every)} pairs"
+        shared = f" that share {points} readings" * (points < len(self.pairs))
+        return f"{count} elements, {pairs}{shared}, sampled {self.spacing:g} wavelengths apart"
+
+
 @dataclass(frozen=True)
 class Plan:
     """Points to measure in order, with the calibration steps around and among them."""
@@ -63,6 +88,7 @@ class Plan:
     """Taken before the points, among them and after them."""
     checkpoint_every: int = 1
     closing: tuple[Step, ...] = ()
+    array: Array | None = None
 
     def __post_init__(self) -> None:
         numbered = tuple(replace(step, point=n) for n, step in enumerate(self.points))

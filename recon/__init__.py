@@ -34,5 +34,6 @@ What comes out
 What is made of a map
     ``measuring/`` gives the means of regions, with their errors.
 Apart from that way
+    ``arrays/`` holds layouts, and makes a bench's data into the pairs of one.
     ``orbit/`` inverts all the snapshots of an orbit together.
 """

@@ -4,10 +4,15 @@ A real repeat has noise of its own. A copy has none, so counting it would halve 
 sigma states, and make the noise that is measured from repeats zero.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from recon.visibilities import SAME_BASELINE, Visibilities
+
+SHARED = "shared_readings"
+"""The key that says that several pairs of antennas share a reading, and its weight."""
 
 _EXACT = 1e-6
 """A relative difference that single precision explains."""
@@ -22,8 +27,11 @@ _NEIGHBOURS = 6
 def without_copies(vis: Visibilities) -> Visibilities:
     """The first of each set of copies, among samples that are not flagged.
 
-    Rows of different pairs of antennas are different readings, however alike.
+    Rows of different pairs of antennas are different readings, however alike, unless the key
+    ``shared_readings`` says otherwise.
     """
+    if str(vis.notes.get(SHARED)).lower() == "true":
+        vis = _readings(vis)
     first, second, sign = _candidates(vis)
     apart = np.hypot(vis.u[first] - sign * vis.u[second], vis.v[first] - sign * vis.v[second])
     near = apart <= SAME_BASELINE + _rounding(vis.u, vis.v, first, second)
@@ -46,6 +54,22 @@ def without_copies(vis: Visibilities) -> Visibilities:
     if not copies.any():
         return vis
     return vis.select(np.setdiff1d(np.arange(len(vis)), np.maximum(first, second)[copies]))
+
+
+def _readings(vis: Visibilities) -> Visibilities:
+    """One row for each reading that pairs share, with the weight that they had between them."""
+    # A survey corrects each row at its own baseline, so their values may differ a little.
+    alike = vis.values.real if vis.horns_m is None or vis.sigma is None else vis.sigma
+    place = np.abs([vis.values.imag]).T if vis.horns_m is None else vis.horns_m
+    keys = np.column_stack([alike, place])
+    _, first, reading = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    if vis.horns_m is None:  # Values alone might be equal by symmetry.
+        length = np.hypot(vis.u, vis.v)
+        if np.abs(length - length[first][reading]).max() > _FARTHEST:
+            return vis
+    if vis.sigma is not None:
+        vis = replace(vis, sigma=np.bincount(reading, vis.precision)[reading] ** -0.5)
+    return vis.select(np.sort(first))
 
 
 def _candidates(vis: Visibilities) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:

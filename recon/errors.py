@@ -7,3 +7,7 @@ class DataError(ValueError):
 
 class DataWarning(UserWarning):
     """Input that was used, but limits the result in a way that the user should know."""
+
+
+class NoFrequencyError(DataError):
+    """Lengths are in metres, and nothing says at which frequency."""

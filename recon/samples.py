@@ -91,7 +91,7 @@ class _Merger:
     """Means, weighted by precision, over the samples that lie together along some axes."""
 
     def __init__(self, vis: Visibilities, axes: list[NDArray[np.float64]], within: float) -> None:
-        self.group, self.sign = _groups(np.column_stack(axes), within)
+        self.group, self.sign = baseline_groups(np.column_stack(axes), within)
         self.precision = np.bincount(self.group, vis.precision).astype(float)
         self.share = vis.precision / self.precision[self.group]
         self.values = self.mean(vis.values.real) + 1j * self.signed_mean(vis.values.imag)
@@ -104,7 +104,7 @@ class _Merger:
         return self.mean(self.sign * column)
 
 
-def _groups(
+def baseline_groups(
     points: NDArray[np.float64], within: float
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each point's group, and its sign there: −1 if mirrored, 0 in the group at the origin.

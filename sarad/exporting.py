@@ -60,8 +60,11 @@ def export(
 
 def _write_readings(run: Run, path: Path) -> None:
     rows, flies = [], run.plan.flies
+    # Of the pairs that share a reading, the first.
+    pairs = {p.point: p[:2] for p in reversed(run.plan.array.pairs)} if run.plan.array else {}
     for reading in run.readings:
         step = reading.step
+        pair = (0, 0) if step.point == 0 else pairs.get(step.point or -1, (-1, -1))
         # An overload has no mean or scatter, which is no cause for a warning.
         with np.errstate(invalid="ignore"):
             volts = (*reading.mean_v, *reading.scatter_v)
@@ -79,6 +82,7 @@ def _write_readings(run: Run, path: Path) -> None:
                 "phase_deg": step.phase_deg,
                 "samples": step.samples,
                 **flown,
+                **({"ant1": pair[0], "ant2": pair[1]} if pairs else {}),
                 **(reading.pose or Pose(*[math.nan] * 4))._asdict(),
                 **dict(zip(("mean1_v", "mean2_v", "scatter1_v", "scatter2_v"), volts, strict=True)),
                 **{f"{name}_k": kelvin for name, kelvin in reading.temperatures_k.items()},

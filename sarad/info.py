@@ -112,6 +112,7 @@ def _describe_run(path: Path) -> dict[str, Any]:
         "notes": run.notes,
         "replay_of": json.loads(run.attachments.get("replay_of", "null")),
         "plan": run.plan.name,
+        **({"array": run.plan.array.describe()} if run.plan.array else {}),
         "complete": run.complete,
         "in_progress": in_progress,
         "points_planned": len(run.plan.points),

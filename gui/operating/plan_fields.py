@@ -27,11 +27,13 @@ _MEANINGS = {
     "tud-1998": "rings and spokes",
     "economical": "evenly spread",
     "fly": "measure while turning",
+    "array": "every pair of a layout",
 }
 # What follows the colon of a plan's name: its label, and what stands if it is left empty.
 _DETAILS = {
     "y-array": ("Arm", f"{Y_ARM_ELEMENTS} places on each"),
     "fly": ("Seconds", "a ring: 22, or 12,15,22…"),
+    "array": ("Layout", "y:6, y:6,share or a file"),
     _OTHER: ("From", "a file of u and v, or a plan's name"),
 }
 
@@ -135,7 +137,7 @@ class PlanFields(QtCore.QObject):
         self._form.labelForField(self._details).setText(name)
         self.detail.setPlaceholderText(empty)
         self.detail.setToolTip(tooltip(self.detail.text() or empty))
-        self._browse.setVisible(kind == _OTHER or kind not in _DETAILS)
+        self._browse.setVisible(kind in (_OTHER, "array") or kind not in _DETAILS)
         rows = (self._numbers, self._details, self._integration)
         for field, shown in zip(
             rows, (kind in RING_PLANS, kind not in RING_PLANS, kind != "fly"), strict=True

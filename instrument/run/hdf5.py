@@ -17,7 +17,7 @@ from instrument.fly.track import Profile, Track, Turn
 from instrument.geometry import Pose
 from instrument.roles import BeaconState, Samples, SwitchState
 from instrument.run.record import Flag, LogEntry, Reading, Run, Segment
-from instrument.steps import Plan, Step
+from instrument.steps import Array, Pair, Plan, Step
 
 FORMAT = "sarad-run"
 FORMAT_VERSION = 2
@@ -58,6 +58,8 @@ def to_hdf5(stored: Stored) -> bytes:
         plan.attrs.update(name=_storable(run.plan.name), checkpoint_every=run.plan.checkpoint_every)
         for name in _STEP_LISTS:
             _write_steps(plan.create_group(name), getattr(run.plan, name))
+        if run.plan.array:
+            _write_array(plan.create_group("array"), run.plan.array)
         _write_readings(file, run.readings)
         file["log/time_s"] = np.array([entry.time_s for entry in run.log], dtype=float)
         file["log/level"] = _words(entry.level for entry in run.log)
@@ -67,7 +69,8 @@ def to_hdf5(stored: Stored) -> bytes:
 
 def _version(run: Run) -> int:
     """The lowest whose readers would make the right map of this run."""
-    return 2 if run.plan.flies or run.kind == "survey" or "survey" in run.attachments else 1
+    surveyed = run.kind == "survey" or "survey" in run.attachments
+    return 2 if run.plan.flies or run.plan.array or surveyed else 1
 
 
 def from_hdf5(content: bytes) -> Stored:
@@ -82,6 +85,8 @@ def from_hdf5(content: bytes) -> Stored:
             )
         _refuse_oversize(file)
         steps: dict[str, Any] = {n: tuple(_read_steps(file["plan"][n])) for n in _STEP_LISTS}
+        if "array" in file["plan"]:
+            steps["array"] = _read_array(file["plan/array"])
         plan = file["plan"].attrs
         log = file["log"]
         run = Run(
@@ -97,6 +102,20 @@ def from_hdf5(content: bytes) -> Stored:
             log=[LogEntry(*row) for row in _rows(log, "time_s", "level", "message")],
         )
     return Stored(run, int(attributes["journal_records"]), bool(attributes["closed"]))
+
+
+def _write_array(group: h5py.Group, array: Array) -> None:
+    group["positions"] = np.array(array.positions)
+    group.attrs["spacing"] = array.spacing
+    group.update(zip(Pair._fields, np.array(array.pairs, dtype="i4").T, strict=True))
+
+
+def _read_array(group: h5py.Group) -> Array:
+    return Array(
+        tuple((x, y) for x, y in group["positions"][()].tolist()),
+        float(group.attrs["spacing"]),
+        tuple(Pair(*row) for row in _rows(group, *Pair._fields)),
+    )
 
 
 def _write_steps(group: h5py.Group, steps: Sequence[Step]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.errors import DataError, DataWarning
+from recon.errors import DataError, DataWarning, NoFrequencyError
 from recon.limits import check_antennas
 from recon.tables import Table, closest_name, read_table
 from recon.visibilities import SPEED_OF_LIGHT_M_S
@@ -55,7 +55,7 @@ def to_wavelengths(
 ) -> NDArray[np.float64]:
     """Lengths at one frequency, or each at its own."""
     if frequency_hz is None:
-        raise DataError(f"{path}: lengths in metres need a frequency; give frequency_hz")
+        raise NoFrequencyError(f"{path}: lengths in metres need a frequency; give frequency_hz")
     if np.ndim(frequency_hz) == 0 and not 0 < frequency_hz < np.inf:
         raise DataError(f"{path}: frequency_hz must be above zero, not {frequency_hz}")
     return length_m * (frequency_hz / SPEED_OF_LIGHT_M_S)

@@ -40,7 +40,9 @@ INSTRUMENT = "The instrument (in place of the input's keys)"
 READING = "Reading the input"
 PLAN_HELP = (
     "tud-1998 or economical, each with [:RINGS[xANGLES]]; y-array[:N], "
-    "fly[:SECONDS,…], or a file of u and v."
+    "fly[:SECONDS,…], a file of u and v, or array:LAYOUT[,spacing=D][,share][,skip] for every pair "
+    "of a named layout or a file of positions (share: one reading for redundant pairs; skip: leave "
+    "out those beyond reach)."
 )
 
 Config = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench configuration.")]

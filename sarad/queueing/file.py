@@ -13,6 +13,7 @@ from instrument.config_file import read_toml
 from instrument.errors import ConfigError
 from instrument.plans import is_plan_name
 from instrument.settings import Settings, suggest
+from recon.arrays.request import split_options
 
 WHAT = "queue"
 _MOST_RUNS = 2000
@@ -92,7 +93,9 @@ class Queue:
         if not is_plan_name(job.plan) and self.find(job.plan).exists():
             return str(self.find(job.plan))
         kind, _, rest = job.plan.partition(":")
-        return f"{kind}:{self.find(rest)}" if rest and self.find(rest).is_file() else job.plan
+        name, options = split_options(rest)
+        is_file = name and self.find(name).is_file()
+        return f"{kind}:{self.find(name)}{options}" if is_file else job.plan
 
 
 def read_queue(path: str | Path) -> Queue:

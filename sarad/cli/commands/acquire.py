@@ -54,6 +54,8 @@ def acquire(
         )
         points = points_text(checked.plan, checked.points)
         print(f"Plan {checked.plan.name}: {points}, all within limits and clear.")
+        if checked.plan.array:
+            print(f"Array: {checked.plan.array.describe()}.")
         seconds = checked.bench_seconds
         print(
             f"Estimated bench time: {seconds:.0f} s ({duration_text(seconds)}), with calibration."

@@ -1,0 +1,1 @@
+"""An array emulated on the bench, one pair at a time."""
