@@ -22,7 +22,9 @@ def noise_variance(kernel: Kernel, pairs: Pairs, values: Floats, presence: Float
     """Of one row of ``Merger.rows``; None if the snapshots are too few or too far apart to tell."""
     bands = np.repeat(2 * kernel.highest_frequencies(pairs) / kernel.period, 2)
     # A zero baseline has no imaginary part, and a noise of its own.
-    rows = np.flatnonzero(np.repeat(pairs.ant1 != pairs.ant2, 2) & (bands <= _WIDEST_BAND))
+    rows = np.flatnonzero(np.repeat(pairs.ant1 != pairs.ant2, 2) & (bands < 0.99))
+    # The outer part of a band is a margin, and holds next to nothing.
+    bands = np.minimum(bands, _WIDEST_BAND)
     presence, size = np.broadcast_to(presence, values.shape), min(_WINDOW, len(values))
     starts = np.linspace(0, len(values) - size, min(len(values) // size, _WINDOWS)).astype(int)
     outputs: list[float] = []

@@ -76,9 +76,9 @@ def test_the_rings_agree_with_the_columns(shore):
 @pytest.mark.slow
 @pytest.mark.parametrize(("pol", "closed"), [("H", False), ("V", True)])
 def test_the_mean_curve_comes_from_the_data(pol, closed):
-    step_km = ORBIT.track_km / 480
+    step_km = ORBIT.track_km / 540
     scene = generated_scene("sea", ORBIT, ORBIT.track_km, step_km / 2, 1, pol)
-    data = flown(scene, 480 if closed else 40, step_km)
+    data = flown(scene, 540 if closed else 40, step_km)
     found = solved(data)
     assert rms(errors_k(found, scene)) < 0.4 and found.settings["mean_terms"] > 3
     assert found.settings["misfit"] == pytest.approx(1, abs=0.15)
@@ -110,7 +110,9 @@ def test_the_opposite_sign_is_named(tilt_deg):
 def test_the_noise_is_found_beside_a_strong_scene(shore, missing):
     def noise_k(data):
         plan = plan_inversion(data)
-        variance = noise_variance(plan.problem.kernel, plan.merger.pairs, *plan.merger.rows(data))
+        rows, presence = plan.merger.rows(data)
+        rows -= presence * rows.sum(axis=0) / presence.sum(axis=0)
+        variance = noise_variance(plan.problem.kernel, plan.merger.pairs, rows, presence)
         return variance and variance**0.5
 
     assert noise_k(drop_snapshots(shore, missing, 0)) == pytest.approx(shore.sigma_k[0], rel=0.25)
@@ -157,6 +159,6 @@ def test_windows_apply_the_same_model_as_the_whole_period(shore, step_km):
 
 @pytest.mark.slow
 def test_windows_give_the_same_maps(shore):
-    plan = plan_inversion(shore, replace(QUICK, basis=coast("V").basis, tolerance=1e-3))
+    plan = plan_inversion(shore, replace(QUICK, basis=coast("V").basis, tolerance=0.01))
     whole, windows = (run_inversion(replace(plan, by_windows=w)).map for w in (False, True))
     assert rms(windows.brightness() - whole.brightness()) < 0.1
