@@ -9,13 +9,14 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.widgets import button, row, tooltip
-from recon.files import MAP_SUFFIXES, VISIBILITY_SUFFIXES
+from recon.files import ALL_MAP_SUFFIXES, ALL_VISIBILITY_SUFFIXES
 
 Chosen = Callable[[Path], None]
 
 ALL_FILES = "All files (*)"
 RUN_FILES = "Runs and calibrations (*.h5 *.hdf5)"
-_DATA_SUFFIXES = sorted({".hdf5", ".tsv", ".txt", ".xlsx", *MAP_SUFFIXES, *VISIBILITY_SUFFIXES})
+_ONLY_READ = (".hdf", ".json", ".tsv", ".txt", ".uvf", ".xlsx")
+_DATA_SUFFIXES = sorted({*_ONLY_READ, *ALL_MAP_SUFFIXES, *ALL_VISIBILITY_SUFFIXES})
 DATA_FILES = f"Runs, tables and maps (*{' *'.join(_DATA_SUFFIXES)})"
 BENCH_FILES = "Bench configurations (*.toml)"
 

@@ -12,7 +12,7 @@ import numpy as np
 from recon.atomic import replacing
 from recon.errors import DataError
 from recon.maps import BrightnessMap
-from recon.raster import rasterize
+from recon.raster import map_unit, rasterize
 
 if TYPE_CHECKING:  # matplotlib takes half a second to import, and not every map is drawn.
     from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ if TYPE_CHECKING:  # matplotlib takes half a second to import, and not every map
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _ALIAS_COLOUR = "#22c4e6"
+_Unit = tuple[str, float]
 
 
 def save_map_figure(brightness: BrightnessMap, path: str | Path) -> None:
@@ -63,19 +64,20 @@ def _draw(panels: Mapping[str, BrightnessMap], inches: float) -> Figure:
     names = {"brightness": "brightness temperature", "modified": "modified brightness T′"}
     label = " or ".join(dict.fromkeys(names[brightness.quantity] for brightness in maps))
     label += " (K)" if maps[0].unit == "K" else " (arbitrary units)"
+    unit = min(map(map_unit, maps), key=lambda found: found[1])
     if maps[0].tb.ndim == 1:
         for panel, brightness in zip(axes, maps, strict=True):
-            _draw_profile(panel, brightness)
+            _draw_profile(panel, brightness, unit)
         axes[0].set_ylabel(label)
         return figure
     ground = all(brightness.x_m is not None for brightness in maps)
     scale = _colour_scale(maps)
-    images = [_draw_image(*pair, ground, scale) for pair in zip(axes, maps, strict=True)]
+    images = [_draw_image(*pair, ground, scale, unit) for pair in zip(axes, maps, strict=True)]
     extents = np.array([image.get_extent() for image in images]).reshape(-1, 2, 2)
     axes[0].set_xlim(extents[:, 0].min(), extents[:, 0].max())
     axes[0].set_ylim(extents[:, 1].min(), extents[:, 1].max())
     for panel in axes[::columns]:
-        panel.set_ylabel("y (m)" if ground else "η")
+        panel.set_ylabel("y (m)" if ground else _label("η", unit))
     figure.colorbar(images[0], ax=list(axes), label=label, shrink=0.85, extend="both")
     return figure
 
@@ -100,29 +102,31 @@ def _colour_scale(maps: list[BrightnessMap]) -> Normalize:
 
 
 def _draw_image(
-    panel: Axes, brightness: BrightnessMap, ground: bool, scale: Normalize
+    panel: Axes, brightness: BrightnessMap, ground: bool, scale: Normalize, unit: _Unit
 ) -> AxesImage:
     from matplotlib.lines import Line2D
 
     raster = rasterize(brightness, ground=ground)
-    image = panel.imshow(raster.tb, "inferno", scale, origin="lower", extent=raster.extent)
+    left, right, bottom, top = np.multiply(raster.extent, 1 if ground else unit[1])
+    extent = left, right, bottom, top
+    image = panel.imshow(raster.tb, "inferno", scale, origin="lower", extent=extent)
     panel.locator_params(nbins=6)
-    panel.set_xlabel("x (m)" if ground else "ξ")
+    panel.set_xlabel("x (m)" if ground else _label("ξ", unit))
     free = raster.alias_free
     if free is not None and free.any() and np.any(~free & np.isfinite(raster.tb)):
         panel.contour(
-            free, [0.5], colors=_ALIAS_COLOUR, linewidths=0.9, origin="lower", extent=raster.extent
+            free, [0.5], colors=_ALIAS_COLOUR, linewidths=0.9, origin="lower", extent=extent
         )
         key = Line2D([], [], color=_ALIAS_COLOUR, label="alias-free field")
         panel.legend(handles=[key], loc="upper right", fontsize=7)
     return image
 
 
-def _draw_profile(panel: Axes, brightness: BrightnessMap) -> None:
+def _draw_profile(panel: Axes, brightness: BrightnessMap, unit: _Unit) -> None:
     along_xi = np.ptp(brightness.xi) >= np.ptp(brightness.eta)
     position = brightness.xi if along_xi else brightness.eta
     order = np.argsort(position)
-    position, tb = position[order], brightness.tb[order]
+    position, tb = unit[1] * position[order], brightness.tb[order]
     free = np.ones(len(tb), bool) if brightness.alias_free is None else brightness.alias_free[order]
     panel.plot(position, np.where(free, tb, np.nan), color="C0")
     if brightness.tb_sigma is not None:
@@ -135,7 +139,11 @@ def _draw_profile(panel: Axes, brightness: BrightnessMap) -> None:
         panel.plot(position, aliased, color="0.7", linewidth=0.8, label="aliased")
     if panel.get_legend_handles_labels()[0]:
         panel.legend(fontsize=7)
-    panel.set_xlabel("ξ" if along_xi else "η")
+    panel.set_xlabel(_label("ξ" if along_xi else "η", unit))
+
+
+def _label(axis: str, unit: _Unit) -> str:
+    return f"{axis} ({unit[0]})" if unit[0] else axis
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

@@ -12,6 +12,7 @@ from recon.error_bars import with_error_bars
 from recon.errors import DataError, DataWarning
 from recon.maps import BrightnessMap
 from recon.methods import find_method, method_settings
+from recon.narrow import phase_centre, solve_in_field
 from recon.negatives import impossible_pixels
 from recon.options import ImagingOptions
 from recon.readiness import ready_samples, with_w_noted
@@ -19,7 +20,6 @@ from recon.remarks import warn_and_remark
 from recon.selfcal.verdict import Verdict, check_rail, self_calibrate
 from recon.visibilities import Visibilities
 from recon.weights import with_noise_from_weights
-from recon.zero_baseline import solve_with_mean
 
 _NOTABLE_CHI_SQUARE = 2.0
 
@@ -47,7 +47,7 @@ def reconstruct(
         rail = check_rail(vis, options) if warn_of_rail else Verdict(vis)
     vis = remove_receiver_term(rail.vis)
     options = _with_noted_tilt(options, vis)
-    result = solve_with_mean(method, vis, options.share(0, 0.05) if options.error_bars else options)
+    result = solve_in_field(method, vis, options.share(0, 0.05) if options.error_bars else options)
     method = result.method or method
     if options.error_bars and result.tb_sigma is None:
         result = with_error_bars(replace(result, method=method), vis, options.share(0.05, 1))
@@ -63,7 +63,7 @@ def reconstruct(
         unit=vis.unit,
         source=vis.source,
         simulated=vis.simulated,
-        parameters={**result.parameters, **rail.parameters},
+        parameters={**result.parameters, **rail.parameters, **phase_centre(vis)},
         remarks=tuple(
             dict.fromkeys(
                 [*rail.remarks, *result.remarks, *taken, *weighed, *_remarks(vis, result, rows)]

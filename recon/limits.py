@@ -15,6 +15,7 @@ MAX_WORKBOOK_BYTES = 2**27
 """Once unpacked: some 3 million cells, which take about half a minute to read."""
 MAX_CELLS = 10_000_000
 """Of a workbook's sheet, empty ones included."""
+MAX_JSON_BYTES = 2**27
 MAX_ANTENNAS = 4096
 MAX_PIXELS = 4096**2
 
@@ -45,6 +46,10 @@ def check_lines(count: int, source: str | Path = "") -> None:
 
 def check_workbook(unpacked_bytes: int, source: str | Path = "") -> None:
     _check(unpacked_bytes, MAX_WORKBOOK_BYTES, "bytes of workbook, once unpacked,", source)
+
+
+def check_json(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_JSON_BYTES, "bytes of JSON", source)
 
 
 def check_cells(count: int, source: str | Path = "") -> None:

@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 
 from recon.maps import BrightnessMap
 
+_UNITS = {"arcmin": 60.0, "arcsec": 3600.0, "mas": 3.6e6, "µas": 3.6e9}
+SMALL_RADIUS = 0.02
+"""Within this radius, a direction cosine is an angle in radians to 1 part in 10⁴."""
+
 
 @dataclass(frozen=True, eq=False)
 class Raster:
@@ -46,3 +50,16 @@ def rasterize(brightness: BrightnessMap, *, ground: bool = False, side: int = 48
         None if free is None else covered & free[placed][nearest],
         (left, right, bottom, top),
     )
+
+
+def angle_unit(radius: float) -> tuple[str, float]:
+    """The unit in which to label a field, and how many make a direction cosine of 1."""
+    if not 0 < radius < SMALL_RADIUS:
+        return "", 1.0
+    degrees = float(np.degrees(radius))
+    name = next((name for name, per_deg in _UNITS.items() if degrees * per_deg >= 1.5), "µas")
+    return name, float(np.degrees(_UNITS[name]))
+
+
+def map_unit(brightness: BrightnessMap) -> tuple[str, float]:
+    return angle_unit(float(np.nanmax(np.abs([brightness.xi, brightness.eta]), initial=0)))

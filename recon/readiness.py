@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from recon.conventions import as_modelled
 from recon.errors import DataError
 from recon.heights import NOTABLE_RAD, foreshortening, largest_phase_rad
 from recon.maps import BrightnessMap
@@ -24,8 +25,8 @@ def ready_samples(vis: Visibilities) -> tuple[Visibilities, list[Remark]]:
             "there is nothing to image: every sample is flagged"
             + ", or has a weight of zero or less" * (vis.weight is not None)
         )
-    vis = vis.select(vis.used)
-    remarks = [Remark(f"Imaged: {vis.notes[NOTE]}.")] if NOTE in vis.notes else []
+    vis, remarks = as_modelled(vis.select(vis.used))
+    remarks += [Remark(f"Imaged: {vis.notes[NOTE]}.")] if NOTE in vis.notes else []
     if len(hz := distinct(vis.channel_hz)) > 1:
         if vis.geometry == "focused":
             raise DataError("a focused bench is imaged at one frequency: pick it with channels=N")

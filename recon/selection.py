@@ -43,11 +43,15 @@ class Selection:
     """A product such as ``XX``; ``I``, for the mean of the parallel hands; or ``all``."""
     times: Choice = None
     """Likewise, counted from 0 in order; or time since the first, such as ``0-30s``."""
+    target: str | None = None
+    """Of a UVFITS or UVH5 file with several phase centres, the name of the one to read."""
 
 
 def select_samples(vis: Visibilities, selection: Selection | None = None) -> Visibilities:
     """The chosen samples, flagged ones included. Their note ``selection`` says what they are."""
     selection = selection or Selection()
+    if selection.target is not None:
+        raise DataError("target applies only to a UVFITS or UVH5 file")
     kept = np.ones(len(vis), dtype=bool)
     said: list[str] = []
     if selection.channels is not None:

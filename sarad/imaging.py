@@ -15,7 +15,7 @@ from recon.element_patterns import read_element_patterns
 from recon.errors import DataError
 from recon.figures import FIGURE_SUFFIXES, save_map_figure
 from recon.files import (
-    MAP_SUFFIXES,
+    ALL_MAP_SUFFIXES,
     MatrixOptions,
     apply_overrides,
     read_map,
@@ -33,7 +33,7 @@ from recon.visibilities import Visibilities
 from sarad.outputs import check_outputs
 from sarad.runs import run_visibilities
 
-_SUFFIXES = (*MAP_SUFFIXES, *FIGURE_SUFFIXES)
+_SUFFIXES = (*ALL_MAP_SUFFIXES, *FIGURE_SUFFIXES)
 
 
 def load_visibilities(
@@ -47,17 +47,18 @@ def load_visibilities(
     channels: Choice = None,
     pol: str | None = None,
     times: Choice = None,
+    target: str | None = None,
     **overrides: Any,
 ) -> Visibilities:
-    """Calibrated visibilities from a run file, a table, or a .mat or .npz file.
+    """Calibrated visibilities from a run file, a table, or any other file that holds them.
 
     Other keywords override the table's keys (``beamwidth_deg=48``), or give ``pattern``.
     ``calibration`` is a survey, a receiver calibration, or a list of one of each. The receiver's
     and ``subtract_flat`` apply to run files, and ``matrix`` to the other files. A survey that a run
-    holds is used, unless another is given or ``use_survey`` is false. ``channels``, ``pol`` and
-    ``times`` are those of ``recon.selection.Selection``.
+    holds is used, unless another is given or ``use_survey`` is false. ``channels``, ``pol``,
+    ``times`` and ``target`` are those of ``recon.selection.Selection``.
     """
-    selection = Selection(channels, pol, times)
+    selection = Selection(channels, pol, times, target)
     is_run = not isinstance(source, Visibilities) and is_run_file(source)
     receiver, survey = split_calibrations(calibration)
     if survey and not use_survey:

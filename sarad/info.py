@@ -31,7 +31,12 @@ _SURVEY_PARTS = ("results", "findings", "adjustments", "doubts")
 
 
 def describe(
-    path: str | Path, *, channels: Choice = None, pol: str | None = None, times: Choice = None
+    path: str | Path,
+    *,
+    channels: Choice = None,
+    pol: str | None = None,
+    times: Choice = None,
+    target: str | None = None,
 ) -> dict[str, Any]:
     """A summary of a run, a calibration, a survey, a map, a table or an orbit, ready for JSON.
 
@@ -57,7 +62,7 @@ def describe(
         raise DataError(f"{path} is a bench configuration, which sarad check examines")
     if is_map_file(path):
         return _describe_map(Path(path))
-    return _describe_table(Path(path), Selection(channels, pol, times))
+    return _describe_table(Path(path), Selection(channels, pol, times), target)
 
 
 def description_text(description: Mapping[str, Any], whole_log: bool = False) -> str:
@@ -167,8 +172,8 @@ def _describe_map(path: Path) -> dict[str, Any]:
     }
 
 
-def _describe_table(path: Path, selection: Selection) -> dict[str, Any]:
-    vis = whole = read_visibilities(path, selection=Selection(pol="all"))
+def _describe_table(path: Path, selection: Selection, target: str | None) -> dict[str, Any]:
+    vis = whole = read_visibilities(path, selection=Selection(pol="all", target=target))
     try:
         vis = select_samples(whole, selection)
     except DataError as error:
@@ -197,7 +202,7 @@ def _describe_table(path: Path, selection: Selection) -> dict[str, Any]:
         "source": vis.source,
         "simulated": vis.simulated,
         **({"survey": vis.as_built.survey} if vis.as_built else {}),
-        "notes": dict(vis.notes),
+        "notes": {key: text for key, text in vis.notes.items() if not key.endswith("_json")},
     }
 
 
@@ -208,6 +213,8 @@ def _describe_columns(vis: Visibilities) -> dict[str, Any]:
     if vis.channel is not None or len(channels_hz):
         found["channels"] = len(channels_hz if vis.channel is None else np.unique(vis.channel))
         found["channels_hz"] = channels_hz.tolist()
+    if vis.ant1 is not None and vis.ant2 is not None:
+        found["antennas"] = len(np.union1d(vis.ant1, vis.ant2))
     if vis.pol is not None:
         found["polarisations"] = polarisations(vis)
     if len(times_s):

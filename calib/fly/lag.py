@@ -194,7 +194,7 @@ def _match(
         if (shared := rise @ unexplained @ fall) <= 0:
             return None
         shift_deg -= float(np.clip(slope @ unexplained @ _parts(first - second) / shared, -1, 1))
-    return shift_deg, math.sqrt(variance_v2 * (slope @ unexplained @ slope)) / shared
+    return shift_deg, math.sqrt(variance_v2 * (slope @ unexplained @ slope)) / float(shared)
 
 
 def _parts(values: _Complex) -> _Floats:

@@ -69,7 +69,9 @@ def _meter(progress: Progress, subject: Subject) -> Meter:
     if subject in _meters:
         meter = _meters.pop(subject)
     elif len(subject) == 2:
-        meter = difference(*(_meter(progress, (recipe,)) for recipe in subject))
+        first, second = (_meter(progress, (recipe,)) for recipe in subject)
+        assert isinstance(first, MapMeter) and isinstance(second, MapMeter)
+        meter = difference(first, second)
     else:
         (recipe,) = subject
         meter = prepare(recipe.path, recipe.method, progress=progress, **recipe.settings)

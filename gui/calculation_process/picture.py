@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from recon.maps import BrightnessMap
 from recon.orbit.maps import OrbitMap
-from recon.raster import rasterize
+from recon.raster import map_unit, rasterize
 
 Point = tuple[float, float]
 
@@ -98,14 +98,16 @@ def picture_of(found: BrightnessMap | OrbitMap, side: int = 480) -> Picture:
         return _strip(found)
     ground = found.x_m is not None
     raster = rasterize(found, ground=ground, side=side)
+    length_unit, scale = ("m", 1.0) if ground else map_unit(found)
     return Picture(
         raster.tb,
         raster.extent,
         ("x", "y") if ground else ("ξ", "η"),
-        "m" if ground else "",
+        length_unit,
         found.unit,
         _levels(found),
         None if raster.alias_free is None else ~raster.alias_free & np.isfinite(raster.tb),
+        scale,
     )
 
 
@@ -116,15 +118,16 @@ def _strip(found: BrightnessMap) -> Picture:
     centres = left + (right - left) * (np.arange(_STRIP_PIXELS) + 0.5) / _STRIP_PIXELS
     order = np.argsort(position)
     nearest = order[np.rint(np.interp(centres, position[order], np.arange(len(order)))).astype(int)]
-    half = (right - left) / 10
+    half, (length_unit, scale) = (right - left) / 10, map_unit(found)
     return Picture(
         found.tb[None, nearest],
         (left, right, -half, half),
         ("ξ" if along_xi else "η", ""),
-        "",
+        length_unit,
         found.unit,
         _levels(found),
         None if found.alias_free is None else ~found.alias_free[None, nearest],
+        scale,
         takes_regions=bool(np.ptp(found.eta) <= 1e-3 * np.ptp(found.xi)),
     )
 

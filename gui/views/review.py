@@ -21,7 +21,7 @@ from gui.reviewing.regions import Regions
 from gui.services import Services
 from gui.widgets import Line, button, card, choices, column, holder, restyle, row, side_panel
 from recon.figures import FIGURE_SUFFIXES
-from recon.files import MAP_SUFFIXES, VISIBILITY_SUFFIXES
+from recon.files import ALL_MAP_SUFFIXES, ALL_VISIBILITY_SUFFIXES
 from recon.maps import BrightnessMap
 from sarad.command_line import command_words, shell_text
 
@@ -278,7 +278,7 @@ class ReviewView(QtWidgets.QWidget):
 
     def _copy(self, pane: MapPane) -> None:
         if recipe := pane.recipe:
-            output = recipe.path.with_name(f"{recipe.path.stem}-map{MAP_SUFFIXES[0]}")
+            output = recipe.path.with_name(f"{recipe.path.stem}-map{ALL_MAP_SUFFIXES[0]}")
             outputs = [output, output.with_suffix(FIGURE_SUFFIXES[0])]
             settings = {"method": recipe.method, **recipe.settings, "output": outputs}
             command = shell_text(command_words("image", recipe.path, settings))
@@ -296,7 +296,7 @@ class ReviewView(QtWidgets.QWidget):
                 found = replace(found, remarks=tuple(self.difference.notes))
             job = partial(reviewing.write_map, found=found, sources=sources)
             tail = "-difference" if self._mode == "A − B" else "-map"
-            self._export("the map", tail, MAP_SUFFIXES, job)
+            self._export("the map", tail, ALL_MAP_SUFFIXES, job)
 
     def _export_data(self, raw: bool) -> None:
         if opened := self.first.opened:
@@ -306,7 +306,9 @@ class ReviewView(QtWidgets.QWidget):
                 reviewing.write_data, source=opened.path, settings=settings | {"raw": raw}
             )
             what = "readings" if raw else "visibilities"
-            self._export(f"the {what}", f"-{what}", [".csv"] if raw else VISIBILITY_SUFFIXES, job)
+            self._export(
+                f"the {what}", f"-{what}", [".csv"] if raw else ALL_VISIBILITY_SUFFIXES, job
+            )
 
     def _export(self, what: str, tail: str, suffixes: Sequence[str], job: "partial[None]") -> None:
         if opened := self.first.opened or self.second.opened:

@@ -3,13 +3,20 @@
 from recon.files._archives import Archive, open_archive
 from recon.files._formats import from_json, naming, output_suffix
 from recon.files._keys import apply_overrides
-from recon.files._maps import MAP_SUFFIXES, is_map_file, read_map, write_map
+from recon.files._maps import ALL_MAP_SUFFIXES, MAP_SUFFIXES, is_map_file, read_map, write_map
 from recon.files._matrix import MatrixOptions
 from recon.files._patterns import read_pattern
 from recon.files._positions import read_antennas, read_baselines
-from recon.files._visibilities import VISIBILITY_SUFFIXES, read_visibilities, write_visibilities
+from recon.files._visibilities import (
+    ALL_VISIBILITY_SUFFIXES,
+    VISIBILITY_SUFFIXES,
+    read_visibilities,
+    write_visibilities,
+)
 
 __all__ = [
+    "ALL_MAP_SUFFIXES",
+    "ALL_VISIBILITY_SUFFIXES",
     "MAP_SUFFIXES",
     "VISIBILITY_SUFFIXES",
     "Archive",

@@ -1,5 +1,6 @@
-"""Named arrays in .npz, .mat and HDF5 files. Sizes are known before anything is unpacked."""
+"""Named arrays in .npz, .mat, FITS and HDF5 files. Sizes are known before any unpacking."""
 
+import importlib
 import math
 import struct
 import warnings
@@ -10,18 +11,20 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recon.atomic import replacing
 from recon.errors import DataError
+from recon.files._fits import open_fits, own_keys
 from recon.limits import check_bytes
 from recon.tables import suggestion
 from recon.tables.kinds import file_kind
 
 _MAT_COMPRESSED = 15
+_PAIRS = (("real", "imag"), ("r", "i"))
 _MAT_NOT_NUMBERS = ("char", "cell", "struct", "object", "sparse", "function", "opaque", "unknown")
 
 
@@ -44,6 +47,13 @@ class Archive:
     path: Path
     variables: dict[str, Variable] = field(default_factory=dict)
     attributes: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def holding(cls, path: str | Path, contents: Mapping[str, Any]) -> Self:
+        """Of values that are already in memory."""
+        arrays = {name: np.asarray(value) for name, value in contents.items() if value is not None}
+        listed = {n: Variable(a.shape, a.dtype.kind in "biufc", a.copy) for n, a in arrays.items()}
+        return cls(Path(path), listed)
 
     @property
     def own_format(self) -> str | None:
@@ -78,7 +88,7 @@ class Archive:
             if any(cell.size > 1 or cell.dtype.kind not in "USiuf" for cell in cells):
                 raise DataError(f"{self.path}: {name} cannot be read as labels; save it with -v7")
             values = np.array([cell.astype(str).item() if cell.size else "" for cell in cells])
-        with _decoding(self.path):
+        with decoding(self.path):
             return np.char.strip(values.astype(str))
 
     def scalar(self, name: str) -> Any:
@@ -101,7 +111,7 @@ class Archive:
     def _load(self, name: str) -> NDArray[Any]:
         variable = self.variables[name]
         check_bytes(variable.size * variable.item_bytes, f"{self.path}, {name} unpacked")
-        with _decoding(self.path):
+        with decoding(self.path):
             return np.asarray(variable.load())
 
 
@@ -110,13 +120,17 @@ def open_archive(path: str | Path) -> Iterator[Archive]:
     kind = file_kind(path)
     if kind == "workbook":
         raise DataError(f"{path} is a workbook, which can hold only a table")
+    if kind in ("UVFITS", "JSON"):
+        raise DataError(f"{path} is a {kind} file, which can hold only visibilities")
     archive = Archive(Path(path))
     with ExitStack() as stack:
-        with _decoding(path):
+        with decoding(path):
             if kind == "NumPy":
                 _list_npz(archive, stack.enter_context(zipfile.ZipFile(path)))
             elif kind == "MATLAB":
                 _list_mat(archive)
+            elif kind == "FITS":
+                _list_fits(archive, stack.enter_context(open_fits(path)))
             else:
                 import h5py
 
@@ -138,15 +152,17 @@ def write_archive(path: str | Path, variables: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def _decoding(path: str | Path) -> Iterator[None]:
+def decoding(path: str | Path) -> Iterator[None]:
     try:
         yield
     except (DataError, MemoryError, PermissionError):
         raise
     except BlockingIOError:
         raise DataError(f"{path} is open for writing in another program") from None
+    except KeyError as error:
+        raise DataError(f"{path} is damaged or incomplete: it lacks {error}") from error
     except Exception as error:
-        # On damaged bytes, the three libraries raise nearly every kind of exception.
+        # On damaged bytes, the libraries raise nearly every kind of exception.
         raise DataError(f"{path} is damaged or cut short ({error})") from error
 
 
@@ -219,6 +235,23 @@ def _unpacked_mat_bytes(path: Path) -> int:
     return total
 
 
+def _list_fits(archive: Archive, parts: Any) -> None:
+    archive.attributes.update(own_keys(archive.path, parts))
+    if not archive.attributes:
+        raise DataError(
+            f"{archive.path} is a FITS image or table from another program; of FITS files, "
+            "sarad reads UVFITS and its own maps"
+        )
+    for part in parts:  # The first is tb, unless an exact one follows.
+        if part.is_image:
+            name = "tb" if part is parts[0] else part.name.lower()
+            archive.variables[name] = Variable(part.shape, True, partial(_load_image, part))
+
+
+def _load_image(part: Any) -> NDArray[np.float64]:
+    return np.array(part.data, dtype=float)
+
+
 def _list_hdf5(archive: Archive, file: Any, matlab: bool) -> None:
     import h5py
 
@@ -229,7 +262,7 @@ def _list_hdf5(archive: Archive, file: Any, matlab: bool) -> None:
         if item.shape is None or name.startswith("#") or "MATLAB_empty" in item.attrs:
             return
         text = matlab and item.attrs.get("MATLAB_class") in (b"char", "char")
-        numeric = not text and (item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag"))
+        numeric = not text and (item.dtype.kind in "biufc" or item.dtype.names in _PAIRS)
         scales = "DIMENSION_LIST" in item.attrs
         shape = item.shape[::-1] if matlab else item.shape
         archive.variables[name.replace("/", ".")] = Variable(
@@ -244,13 +277,30 @@ def _list_hdf5(archive: Archive, file: Any, matlab: bool) -> None:
     archive.attributes.update(file.attrs)
 
 
+def _load_filters(dataset: Any) -> None:
+    """Correlators often compress with bitshuffle, which HDF5 lacks."""
+    import h5py
+
+    settings = dataset.id.get_create_plist()
+    if all(
+        h5py.h5z.filter_avail(settings.get_filter(k)[0]) for k in range(settings.get_nfilters())
+    ):
+        return
+    try:
+        importlib.import_module("hdf5plugin")
+    except ImportError:
+        cause = "is compressed in a way that needs a plug-in: pip install hdf5plugin"
+        raise DataError(f"{dataset.file.filename} {cause}") from None
+
+
 def _load_dataset(dataset: Any, matlab: bool, text: bool) -> Any:
+    _load_filters(dataset)
     values = np.asarray(dataset[()])
     if text:
         rows = np.atleast_2d(values.T).astype("<u2")
         return [row.tobytes().decode("utf-16-le", errors="replace") for row in rows]
-    if values.dtype.names == ("real", "imag"):
-        pairs, values = values, values["real"].astype(complex)
-        values.imag = pairs["imag"]
+    if (names := values.dtype.names) and names in _PAIRS:
+        pairs, values = values, values[names[0]].astype(complex)
+        values.imag = pairs[names[1]]
     # MATLAB stores columns first.
     return values.T if matlab else values

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from recon.conventions import REVERSED
 from recon.errors import DataError, DataWarning
 from recon.files import _labels
 from recon.files._labels import refuse
@@ -286,6 +287,7 @@ def _eht_keys(fields: dict[str, Any]) -> dict[str, Any]:
     frequency = re.search(r"FREQ:\s*(\d+\.?\d*)\s*([GM]Hz)", line)
     day = re.search(r"MJD\):\s*(\d+)", line)
     fields["notes"] = {**fields["notes"], "sign": "conjugated from the EHT's convention"}
+    fields["notes"] |= dict([REVERSED])
     return {
         "frequency_hz": float(frequency[1]) * HERTZ[frequency[2].lower()] if frequency else None,
         "day_s": (int(day[1]) - _labels.MJD_OF_1970) * _labels.DAY_S if day else 0.0,

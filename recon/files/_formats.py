@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from recon.errors import DataError
 
 MAP_FORMAT = "sarad-map"
@@ -56,6 +58,11 @@ def from_json(path: str | Path, name: str, text: object, kind: type) -> Any:
     if not isinstance(value, kind):
         raise DataError(f"{path}: {name} is damaged: it is not a JSON {kind.__name__}")
     return value
+
+
+def plain_value(value: object) -> Any:
+    """For ``json.dumps``, which knows nothing of NumPy."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Map files: HDF5, NetCDF, tables, .npz and .mat."""
+"""Map files: HDF5, NetCDF, FITS, tables, .npz and .mat."""
 
 import json
 import math
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from recon.atomic import replacing
 from recon.errors import DataError
 from recon.files._archives import Archive, open_archive, write_archive
+from recon.files._fits import fits_library
+from recon.files._fits_maps import write_fits_map
 from recon.files._formats import (
     MAP_FORMAT,
     check_version,
@@ -21,6 +23,7 @@ from recon.files._formats import (
     is_simulated,
     naming,
     output_suffix,
+    plain_value,
     stamp,
 )
 from recon.limits import check_pixels
@@ -30,6 +33,8 @@ from recon.tables import read_table, write_table
 from recon.tables.kinds import file_kind, wide_encoding
 
 MAP_SUFFIXES = (".h5", ".hdf5", ".nc", ".csv", ".npz", ".mat")
+ALL_MAP_SUFFIXES = (*MAP_SUFFIXES, ".fits")
+"""With the one that needs the extra ``astro``."""
 
 _REQUIRED = ("tb", "xi", "eta")
 _QUANTITIES = {
@@ -41,7 +46,7 @@ _TABLE_MARK = re.compile(rf"^\W*(format\W+{MAP_FORMAT}|xi\W+eta\W+tb)\b", re.MUL
 
 def write_map(map: BrightnessMap, path: str | Path) -> None:
     """Write a map in the format that the suffix names, atomically."""
-    suffix = output_suffix(path, MAP_SUFFIXES, "a map")
+    suffix = output_suffix(path, ALL_MAP_SUFFIXES, "a map")
     layers = {name: getattr(map, name) for name in MAP_LAYERS if getattr(map, name) is not None}
     attributes = _attributes(map)
     shape = " ".join(str(side) for side in map.tb.shape)
@@ -51,13 +56,16 @@ def write_map(map: BrightnessMap, path: str | Path) -> None:
     elif suffix in (".npz", ".mat"):
         write_archive(path, attributes | {"shape": shape} | layers)
     else:
+        write = {".nc": _write_netcdf, ".fits": write_fits_map}.get(suffix, _write_hdf5)
+        if suffix == ".fits":
+            fits_library(path)  # To name the output, not its scratch file.
         with replacing(path) as scratch:
-            (_write_netcdf if suffix == ".nc" else _write_hdf5)(scratch, map, layers, attributes)
+            write(scratch, map, layers, attributes)
 
 
 def read_map(path: str | Path) -> BrightnessMap:
     """Read a map from any format that ``write_map`` writes."""
-    if file_kind(path) in ("text", "workbook"):
+    if file_kind(path) in ("text", "workbook", "JSON", "UVFITS"):
         if not is_map_file(path):
             raise DataError(f"{path} is not a map: it has no columns xi, eta and tb")
         table = read_table(path, dict.fromkeys(MAP_LAYERS, ()), _REQUIRED)
@@ -74,7 +82,9 @@ def read_map(path: str | Path) -> BrightnessMap:
 def is_map_file(path: str | Path) -> bool:
     """Whether a file says that it holds a map. False for one that cannot be opened."""
     try:
-        if file_kind(path) != "text":
+        if (kind := file_kind(path)) in ("UVFITS", "JSON"):
+            return False
+        if kind != "text":
             with open_archive(path) as archive:
                 return _holds_map(archive)
         with Path(path).open("rb") as file:
@@ -142,17 +152,13 @@ def _attributes(map: BrightnessMap) -> dict[str, Any]:
         "units": map.unit,
         "quantity": map.quantity,
         "method": _storable(map.method),
-        "parameters": json.dumps(dict(map.parameters), default=_plain_value),
+        "parameters": json.dumps(dict(map.parameters), default=plain_value),
         "source": _storable(map.source),
         "simulated": json.dumps(bool(map.simulated)),
         "remarks": json.dumps(map.remarks),
         "remark_kinds": json.dumps([Remark(remark).kind for remark in map.remarks]),
         "versions": json.dumps({name: _version(name) for name in ("sarad", "numpy", "scipy")}),
     }
-
-
-def _plain_value(value: object) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def _storable(text: str) -> str:

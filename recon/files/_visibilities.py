@@ -6,10 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from recon.atomic import replacing
+from recon.conventions import phased
 from recon.errors import DataError, DataWarning
-from recon.files._archives import Archive, open_archive, write_archive
+from recon.files._archives import Archive, decoding, open_archive, write_archive
 from recon.files._columns import COLUMNS, sample_fields, written_columns
+from recon.files._fits import fits_library
 from recon.files._formats import VISIBILITY_FORMAT, check_version, naming, output_suffix
+from recon.files._interferometers.cube import Cube, cube_fields
+from recon.files._interferometers.packing import packed
+from recon.files._interferometers.tart import is_tart, read_tart_hdf5, read_tart_json
+from recon.files._interferometers.uvfits import read_uvfits, write_uvfits
+from recon.files._interferometers.uvh5 import is_uvh5, read_uvh5, write_uvh5
 from recon.files._keys import (
     archive_fields,
     archive_keys,
@@ -26,6 +34,8 @@ from recon.tables.kinds import file_kind
 from recon.visibilities import Visibilities
 
 VISIBILITY_SUFFIXES = (".csv", ".npz", ".mat")
+ALL_VISIBILITY_SUFFIXES = (*VISIBILITY_SUFFIXES, ".uvfits", ".uvh5")
+"""With those that need the extra ``astro``, and read back only to within rounding."""
 
 
 def read_visibilities(
@@ -34,41 +44,71 @@ def read_visibilities(
     matrix: MatrixOptions | None = None,
     selection: Selection | None = None,
 ) -> Visibilities:
-    """Read a table, an export, or a correlation matrix with antenna positions.
+    """Read a table, an export, an interferometer's file, or a correlation matrix.
 
     ``overrides`` holds table keys that replace the file's, and may hold ``pattern``. With no
     ``selection``, every channel and time is taken, in total intensity.
     """
     options = matrix or MatrixOptions()
-    vis = _read_all(path, override_fields(overrides), options)
+    vis = _read_all(path, override_fields(overrides), options, selection and selection.target)
     if options.flip_sign:
         vis = replace(vis, values=vis.values.conj())
-    return select_samples(vis, selection)
+    return select_samples(vis, selection and replace(selection, target=None))
 
 
 def write_visibilities(vis: Visibilities, path: str | Path) -> None:
-    """Write a .csv, .npz or .mat file that reads back the same."""
-    suffix = output_suffix(path, VISIBILITY_SUFFIXES, "visibilities")
+    """Write a file that reads back the same, in the format that the suffix names."""
+    suffix = output_suffix(path, ALL_VISIBILITY_SUFFIXES, "visibilities")
     if vis.element_patterns:
         message = f"{path} does not hold the elements' own patterns; give them again when imaging"
         warnings.warn(message, DataWarning, stacklevel=2)
     if suffix == ".csv":
         write_table(path, table_keys(vis), written_columns(vis, as_text=True))
-    else:
+    elif suffix in (".npz", ".mat"):
         write_archive(path, archive_keys(vis) | written_columns(vis, as_text=False))
+    else:
+        fits_library(path)
+        # UVFITS has no way to say that data are not phased.
+        is_fits = suffix == ".uvfits"
+        cube = packed(path, phased(vis) if is_fits else vis, even_polarisations=is_fits)
+        with replacing(path) as scratch:
+            (write_uvfits if is_fits else write_uvh5)(cube, scratch)
 
 
 def _read_all(
-    path: str | Path, overridden: Mapping[str, Any], options: MatrixOptions
+    path: str | Path, overridden: Mapping[str, Any], options: MatrixOptions, target: str | None
 ) -> Visibilities:
     """Every sample of a file, in every channel and polarisation."""
     kind = file_kind(path)
     if is_map_file(path):
         raise DataError(f"{path} is a map, not visibilities")
-    read = _table_fields if kind in ("text", "workbook") else _archive_fields
-    fields = read(path, overridden, options)
+    is_table = kind in ("text", "workbook")
+    with decoding(path):
+        cube = None if is_table else _read_cube(Path(path), kind, target)
+        fields = cube and cube_fields(path, cube, overridden)
+    if fields is None:
+        if target is not None:
+            raise DataError(f"{path} has no targets to choose from")
+        fields = (_table_fields if is_table else _archive_fields)(path, overridden, options)
+    elif _names_matrix(options) or options.positions_in_metres:
+        raise DataError(f"{path} is an interferometer's file, which has no matrix or positions")
     with naming(path):
-        return Visibilities(**fields)
+        vis = Visibilities(**fields)
+    return vis.select(~vis.zero_baseline) if cube and options.drop_diagonal else vis
+
+
+def _read_cube(path: Path, kind: str, target: str | None) -> Cube | None:
+    """The contents of an interferometer's file; None for any other."""
+    if kind == "UVFITS":
+        return read_uvfits(path, target)
+    if kind == "JSON":
+        return None if target else read_tart_json(path)
+    if kind != "HDF5":
+        return None
+    with open_archive(path) as archive:
+        if is_uvh5(archive):
+            return read_uvh5(archive, target)
+        return read_tart_hdf5(archive) if is_tart(archive) and not target else None
 
 
 def _table_fields(

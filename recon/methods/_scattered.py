@@ -63,6 +63,7 @@ class Imaging:
         return self.to_map(
             modified,
             {"window": window, "weighting": weighting, "distinct_samples": len(samples)}
+            | {"beam_sr": float(1 / (weights.sum() or np.inf))}
             | parameters
             | whole_field_fit(self.vis, modified, self.grid, window, render),
         )

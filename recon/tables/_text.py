@@ -92,7 +92,8 @@ def read_sheets(path: str | Path) -> list[Text]:
     elif kind == "text":
         texts = [_sorted(text := Text(Path(path)), _split_lines(text))]
     else:
-        raise DataError(f"{path} is a binary {kind} file, but a text table is needed here")
+        what = kind if kind == "JSON" else f"binary {kind}"
+        raise DataError(f"{path} is a {what} file, but a text table is needed here")
     if not any(text.rows for text in texts):
         raise DataError(f"{path} has no rows of data")
     return texts

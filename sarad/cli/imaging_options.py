@@ -59,6 +59,7 @@ def _declared(
     channels: options.Channels = None,
     pol: options.Pol = None,
     times: options.Times = None,
+    target: options.Target = None,
     self_calibrate: Annotated[
         bool, _reading(None, "Fit a bench's ring phases to the scene itself.", "--self-calibrate")
     ] = False,

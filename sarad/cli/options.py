@@ -87,6 +87,9 @@ Pol = Annotated[
 Times = Annotated[
     str | None, option("LIST", "Such as 0,2,5-7 or 0-30s.  [default: all]", under=READING)
 ]
+Target = Annotated[
+    str | None, option("NAME", "UVFITS, UVH5: one of several phase centres.", under=READING)
+]
 FlipSign = Annotated[bool, switch("--flip-sign", "The input has exp(+2πi(uξ + vη)).", READING)]
 
 

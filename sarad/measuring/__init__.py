@@ -13,7 +13,7 @@ from typing import Any
 
 from recon.errors import DataError, DataWarning
 from recon.figures import FIGURE_SUFFIXES
-from recon.files import MAP_SUFFIXES, is_map_file, write_map
+from recon.files import ALL_MAP_SUFFIXES, is_map_file, write_map
 from recon.measuring.difference import Difference
 from recon.measuring.footprint import OutsideError
 from recon.measuring.meter import MapMeter, Measurement, Meter
@@ -81,7 +81,7 @@ def measure(
     read = [*inputs, *given, *settings.values()]
     read += [item for value in read if isinstance(value, list | tuple) for item in value]
     check_outputs(outputs, (".csv", *FIGURE_SUFFIXES))
-    check_outputs(maps, (*MAP_SUFFIXES, *FIGURE_SUFFIXES))
+    check_outputs(maps, (*ALL_MAP_SUFFIXES, *FIGURE_SUFFIXES))
     check_outputs([*outputs, *maps], inputs=read)
     named = _named(given)
     _check_request(inputs, named, bool(difference), outputs)

@@ -62,9 +62,8 @@ def test_a_run_reviewed_in_mid_scan_warns_and_is_redrawn_at_its_end(operator, tm
     operator.click(pane.record_button)
     record = pane.record
     operator.wait(lambda: "1 flagged: overload" in record.summary.text())
-    assert record.coverage.good == set(range(points)) and record.coverage.flagged == {
-        bad.step.point
-    }
+    assert record.coverage.good == set(range(points))
+    assert record.coverage.flagged == {bad.step.point} - {None}  # It may have been a load's.
     assert record.flags.items[0].getData()[0] == pytest.approx([bad.time_s / 60])
     kelvin = [next(iter(reading.temperatures_k.values())) for reading in run.readings]
     np.testing.assert_allclose(record.temperatures.listDataItems()[0].yData, kelvin)

@@ -14,12 +14,10 @@ def register(app: typer.Typer) -> None:
 
 
 def export(
-    source: Annotated[
-        Path, typer.Argument(metavar="INPUT", help="A run, a visibility table or a map.")
-    ],
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A run, visibilities or a map.")],
     output: Annotated[
         Path,
-        output_option("FILE", ".csv, .npz or .mat; for a map, .nc too."),
+        output_option("FILE", ".csv, .npz, .mat, .uvfits or .uvh5; for a map, .h5, .nc or .fits."),
     ],
     calibration: options.Calibration = None,
     no_survey: options.NoSurvey = False,
@@ -30,6 +28,7 @@ def export(
     channels: options.Channels = None,
     pol: options.Pol = None,
     times: options.Times = None,
+    target: options.Target = None,
     frequency_hz: options.Frequency = None,
 ) -> None:
     """Write a run's calibrated visibilities as a table, or convert a table or a map."""
@@ -45,6 +44,7 @@ def export(
         channels=channels,
         pol=pol,
         times=times,
+        target=target,
         frequency_hz=frequency_hz,
     )
     print("Wrote", output)

@@ -20,12 +20,13 @@ def register(app: typer.Typer) -> None:
 @with_imaging_options
 def image(
     source: Annotated[
-        Path, typer.Argument(metavar="INPUT", help="A run file, a table, or a .mat or .npz file.")
+        Path,
+        typer.Argument(metavar="INPUT", help="A run, a table, UVFITS, UVH5, TART, .mat, .npz."),
     ],
     output: Annotated[
         list[Path],
         output_option(
-            "FILE", "Data (.h5 .nc .csv .npz .mat) or a picture (.png .pdf .svg); may be repeated."
+            "FILE", "Data (.h5 .nc .fits .csv .npz .mat) or a picture (.png .pdf .svg); repeatable."
         ),
     ],
     **given: Any,

@@ -16,16 +16,18 @@ def register(app: typer.Typer) -> None:
 
 def info(
     source: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A run, calibration, map or visibility table.")
+        Path,
+        typer.Argument(metavar="FILE", help="A run, calibration, map, pattern or visibilities."),
     ],
     as_json: options.Json = False,
     log: Annotated[bool, switch("--log", "Show a run's whole event log.")] = False,
     channels: options.Channels = None,
     pol: options.Pol = None,
     times: options.Times = None,
+    target: options.Target = None,
 ) -> None:
     """Describe a file. A run may be in progress."""
     from sarad.info import describe, description_text
 
-    description = describe(source, channels=channels, pol=pol, times=times)
+    description = describe(source, channels=channels, pol=pol, times=times, target=target)
     print(json.dumps(description, indent=1) if as_json else description_text(description, log))
