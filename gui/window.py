@@ -100,7 +100,9 @@ class Window(QtWidgets.QMainWindow):
         self.services.warned.connect(self._log_warning)
         self.services.told.connect(partial(self.log.add, "info"))
         self.services.reading.connect(self._forget_file_error)
-        self._client.failed.connect(lambda error: isinstance(error, DeviceError) and self._hold())
+        self._client.failed.connect(
+            lambda error: self._hold() if isinstance(error, DeviceError) else None
+        )
         self._client.happened.connect(self._follow)
         self._client.changed.connect(self._refresh)
         self._client.started.connect(self._work_started)
@@ -230,7 +232,11 @@ class Window(QtWidgets.QMainWindow):
         if status.kind == "survey":
             self.calibrate.tabs.setCurrentWidget(self.survey)
         self.show_view(self.scan if status.kind == "scan" else self.calibrate)
-        views = {"scan": self.scan, "calibration": self.calibrate, "survey": self.survey}
+        views: dict[str, Any] = {
+            "scan": self.scan,
+            "calibration": self.calibrate,
+            "survey": self.survey,
+        }
         views[status.kind].resume(status)
 
     def _replay(self, source: Path, output: Path, speed: float) -> None:

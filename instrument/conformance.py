@@ -92,7 +92,8 @@ def _flying_positioner(device: Any, bench: Bench) -> Iterator[str]:
     try:
         device.move_to(bench.config.closest_pose)
         device.start_turn(end_deg, profile.speed_deg_s)
-        rows, late_s = [], clock.now_s() + profile.seconds + 3
+        rows: list[Any] = []
+        late_s = clock.now_s() + profile.seconds + 3
         while not rows or not (rows[-1][3] or rows[-1][1] > late_s):
             _rest(bench, POLL_S)
             asked_s, report = clock.now_s(), device.turn_report()

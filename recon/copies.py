@@ -68,7 +68,8 @@ def _readings(vis: Visibilities) -> Visibilities:
         if np.abs(length - length[first][reading]).max() > _FARTHEST:
             return vis
     if vis.sigma is not None:
-        vis = replace(vis, sigma=np.bincount(reading, vis.precision)[reading] ** -0.5)
+        precision = np.bincount(reading, vis.precision).astype(float)
+        vis = replace(vis, sigma=precision[reading] ** -0.5)
     return vis.select(np.sort(first))
 
 

@@ -10,6 +10,7 @@ from gui.calculation_process.picture import Picture, picture_of
 from gui.calculation_process.reviewing import Imaged, Recipe, imaged_with, kept_warnings
 from gui.calculation_process.worker import Progress
 from recon.errors import DataError
+from recon.measuring.meter import MapMeter
 from recon.measuring.region_files import read_regions, write_regions
 from recon.measuring.regions import Region
 from sarad.measuring import Meter, difference, prepare

@@ -146,7 +146,7 @@ def list_some(_: Progress, paths: Sequence[Path]) -> dict[Path, Listed | None]:
     found: dict[Path, Listed | None] = {}
     for path in paths:
         summary = summarize_run(path)
-        found[path] = summary and Listed(summary, _thumbnail(summary))
+        found[path] = Listed(summary, _thumbnail(summary)) if summary else None
         if time.monotonic() > end_s:
             break
     return found

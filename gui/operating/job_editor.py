@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.file_dialogs import PathField
 from gui.operating.plan_fields import PlanFields
-from gui.views.calibration_steps import STEPS
+from gui.operating.procedures import STEPS
 from gui.widgets import column, form, holder, label, number_field, row
 from sarad.queueing.file import Job, ScanJob
 

@@ -26,7 +26,7 @@ class MapPlot(Canvas):
         self._fitted = True
         self.plot.getViewBox().sigRangeChangedManually.connect(self._moved_by_hand)
         # Or each change of the pane's shape would leave the map smaller.
-        self.plot.getViewBox().sigResized.connect(lambda *_: self._fitted and self.fit())
+        self.plot.getViewBox().sigResized.connect(lambda *_: self.fit() if self._fitted else None)
         self.image, self._veil = (pg.ImageItem(axisOrder="row-major") for _ in range(2))
         self.bar = pg.ColorBarItem(width=14, colorMap="inferno", interactive=False)
         self.bar.setImageItem(self.image)

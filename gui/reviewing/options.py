@@ -124,7 +124,9 @@ class Options(QtWidgets.QWidget):
         for edit in (*self.numbers.values(), *texts):
             edit.editingFinished.connect(self._edited)
         for field in (self.calibration, self.survey):
-            field.changed.connect(lambda edit=field.edit: edit.isModified() or self._edited())
+            field.changed.connect(
+                lambda edit=field.edit: None if edit.isModified() else self._edited()
+            )
         self.method.currentIndexChanged.connect(lambda *_: self._refresh())
         self._refresh()
 

@@ -6,9 +6,9 @@ from typing import Any
 from pyqtgraph.Qt import QtGui, QtWidgets
 
 from calib.results import Calibration
+from gui.operating.procedures import STEPS
 from gui.plots.calibration import CalibrationPlot
 from gui.theme import GREEN, INK, RED
-from gui.views.calibration_steps import STEPS
 from gui.widgets import Line, column, restyle, row
 
 _VERDICTS = {True: ("✓ pass", GREEN), False: ("✕ FAIL", RED), None: ("", INK)}

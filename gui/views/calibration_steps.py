@@ -7,18 +7,11 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from calib.limits import check_limits
 from calib.results import Calibration
+from gui.operating.procedures import STEPS
 from gui.views.switches import LOADS
 from gui.widgets import column, label, restyle, row
 from instrument.events import Recorded, SegmentStarted, Started
 from instrument.steps import Plan, Step
-
-STEPS = {
-    "total-power": ("Total power", "Gain and noise, from cold and ambient loads"),
-    "phase": ("Phase", "LO phase and I/Q balance, on the noise source"),
-    "offsets": ("Offsets", "Phase switch on and off, on the ambient load"),
-    "stability": ("Stability", "Sensitivity and drift, on the ambient load"),
-    "flat": ("Flat target", "A whole scan of absorber, with the Scan plan"),
-}
 
 
 class CalibrationSteps(QtWidgets.QWidget):

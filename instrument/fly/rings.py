@@ -126,7 +126,7 @@ def edge_phase_rad(length: float, spacing: float) -> float:
 def highest_harmonic(length: float, spacing: float) -> int:
     """Of the rail's angle, in what a ring sees of a scene: Bessel functions die away past it."""
     reach = _PAST_THE_EDGE * edge_phase_rad(length, spacing)
-    return math.ceil(reach + 2 * reach ** (1 / 3) + 1)
+    return math.ceil(reach + 2 * math.cbrt(reach) + 1)
 
 
 def bin_count(length: float, spacing: float) -> int:

@@ -49,11 +49,11 @@ def read_visibilities(
     ``overrides`` holds table keys that replace the file's, and may hold ``pattern``. With no
     ``selection``, every channel and time is taken, in total intensity.
     """
-    options = matrix or MatrixOptions()
-    vis = _read_all(path, override_fields(overrides), options, selection and selection.target)
+    options, selection = matrix or MatrixOptions(), selection or Selection()
+    vis = _read_all(path, override_fields(overrides), options, selection.target)
     if options.flip_sign:
         vis = replace(vis, values=vis.values.conj())
-    return select_samples(vis, selection and replace(selection, target=None))
+    return select_samples(vis, replace(selection, target=None))
 
 
 def write_visibilities(vis: Visibilities, path: str | Path) -> None:
@@ -85,7 +85,7 @@ def _read_all(
     is_table = kind in ("text", "workbook")
     with decoding(path):
         cube = None if is_table else _read_cube(Path(path), kind, target)
-        fields = cube and cube_fields(path, cube, overridden)
+        fields = cube_fields(path, cube, overridden) if cube else None
     if fields is None:
         if target is not None:
             raise DataError(f"{path} has no targets to choose from")

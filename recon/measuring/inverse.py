@@ -151,7 +151,7 @@ class _Iterated(Inverse):
         from scipy.sparse.linalg import LinearOperator, cg
 
         def normal(dual: NDArray[Any]) -> Array:
-            return self._predict(self.back(dual)) + self._damping * dual
+            return np.asarray(self._predict(self.back(dual)) + self._damping * dual)
 
         operator = LinearOperator((self.size, self.size), normal, dtype=float)
         return np.asarray(cg(operator, rows, rtol=1e-3, maxiter=_STEPS)[0])

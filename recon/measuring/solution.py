@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -64,7 +65,7 @@ def solve(
     return shown, solution
 
 
-_EARTH = dict.fromkeys(["tilt_deg", "sky_k", "earth_k"])
+_EARTH: dict[str, Any] = dict.fromkeys(["tilt_deg", "sky_k", "earth_k"])
 _OF_ONE_MAP: dict = {"error_bars": False} | dict.fromkeys(  # type: ignore[type-arg]
     ["window", "weighting", "pixels", "fov_deg", "weight", "iterations", "lower_k", "upper_k"]
 )

@@ -148,7 +148,9 @@ class Iteration:
             out[:size] = lapack.zpptrs(size, factor, row[:size, None])[0][:, 0]
         if self.bordered:
             found[0] = np.concatenate(
-                self.bordered.solve(residual[0, :size].real + 0j, residual[0, size:].real)
+                self.bordered.solve(
+                    residual[0, :size].real.astype(complex), residual[0, size:].real
+                )
             )
         return found
 

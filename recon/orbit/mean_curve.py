@@ -48,7 +48,8 @@ def polynomial_response(kernel: Kernel, pairs: Pairs) -> Floats:
         waves = np.exp(2j * np.pi * np.column_stack([across, along]) @ kernel.positions.T)
         waves *= kernel.patterns.at(across, along) * (axial > 0)[:, None]
         ring[:] = (waves.T @ waves.conj())[pairs.ant1, pairs.ant2] * pairs.scale
-    return (polynomials(np.degrees(theta_rad), MEAN_TERMS) * areas_sr) @ rings.view(float)
+    weights = polynomials(np.degrees(theta_rad), MEAN_TERMS) * areas_sr
+    return np.asarray(weights @ rings.view(float))
 
 
 class MeanCurve:
@@ -123,5 +124,5 @@ class Bordered:
 
     def solve(self, map_right: Complexes, curve_right: Floats) -> tuple[Complexes, Floats]:
         matrix = self.information + np.diag(self._curve.stiffness)
-        change_k = np.linalg.solve(matrix, self.reduced(map_right, curve_right))
+        change_k = np.linalg.solve(matrix, self.reduced(map_right, curve_right)).astype(float)
         return lapack.zpotrs(self._factor, map_right)[0] - self._imitation @ change_k, change_k

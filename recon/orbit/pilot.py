@@ -67,7 +67,7 @@ def _find_terms(first: Solution, terms: int) -> AngleBasis:
     count = min(max(_TRIAL_TERMS, terms + 2), MAX_TERMS)
     curves, theta_rad = polynomials(angles, count), np.radians(angles)
     seen = np.sin(2 * theta_rad) * np.gradient(theta_rad)
-    curves = np.linalg.solve(np.linalg.cholesky((curves * seen) @ curves.T), curves)
+    curves = np.linalg.solve(np.linalg.cholesky((curves * seen) @ curves.T), curves).astype(float)
     # The first weights were raised by the misfit, which these terms will remove.
     least = first.weights.min() / (2 * max(first.misfit or 3, 1) ** 2)
     ratios, x_km = 4.0 ** np.arange(count), np.linspace(-0.85, 0.85, 25) * part.orbit.altitude_km

@@ -114,7 +114,7 @@ class Problem:
         """The packed Cholesky factors of a band, and its GᴴV̂."""
         normal, right = self.equations(band)
         size = self.kernel.unknowns
-        packed = np.empty((len(right), size * (size + 1) // 2), dtype=kind)
+        packed: Complexes = np.empty((len(right), size * (size + 1) // 2), dtype=kind)
         for index, frequency in enumerate(band.frequencies):
             packed[index] = lapack.ztrttp(self.factorise(normal[index], frequency, weights))[0]
         return packed, right

@@ -181,6 +181,7 @@ class _Run:
                         continue
             settled = run(least_gain=least_gain)
             break
+        assert right is not None
         found = self._solution(
             iteration.solution[:, :size],
             iteration.solution[0, size:].real if curve else None,

@@ -70,7 +70,9 @@ class _FactoredStep(DataStep):
         self._estimate = np.zeros(0), np.zeros(0, dtype=np.float32)
 
     def predict(self, image: Image) -> Array:
-        return np.asarray(self._gram.matrix @ self._basis.gather(image), dtype=float) / self._noise
+        return np.asarray(
+            np.divide(self._gram.matrix @ self._basis.gather(image), self._noise, dtype=float)
+        )
 
     def back(self, data: Array) -> Image:
         return self._to_image(self._to_nodes(data / self._noise))

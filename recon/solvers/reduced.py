@@ -78,7 +78,7 @@ class ReducedModel(ForwardModel):
         values[self._modelled] = self._few.forward(image)
         for band in self._bands:
             values[band.samples] = band.span @ values[band.kept]
-        return values / self._weights
+        return np.asarray(values / self._weights, dtype=complex)
 
     def adjoint(self, values: _Complex) -> _Real:
         return self._few.adjoint(self._project(values / self._weights))

@@ -36,7 +36,7 @@ def with_flags(message: str, command: Any, arguments: Sequence[str]) -> str:
         if found["value"] in ("True", "False"):
             flags: list[str] = [flag] if found["value"] == "True" else option.secondary_opts
             return flags[0] if flags else f"no {flag}"
-        if _NAMES_AN_ARGUMENT.search(before):
+        if _NAMES_AN_ARGUMENT.search(before) or (found["value"] or "").isupper():
             is_flag = True
         elif "_" not in name:
             is_flag = (

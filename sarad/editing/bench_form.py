@@ -5,7 +5,7 @@ import tomllib
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache, reduce
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -82,7 +82,10 @@ class BenchForm:
         return [general, *map(self._device_page, self.devices), *others]
 
     def get(self, place: Place) -> Any:
-        return reduce(lambda t, k: t.get(k) if isinstance(t, dict) else None, place, self._tables)
+        found: Any = self._tables
+        for key in place:
+            found = found.get(key) if isinstance(found, dict) else None
+        return found
 
     def text(self, field: Field) -> str:
         """What the field holds; it is empty where the default stands."""

@@ -168,5 +168,6 @@ def _each(meter: Meter, regions: Iterable[Region]) -> tuple[Measurement, ...]:
                 "aliased": "It is outside the alias-free field.",
                 "outside": f"{str(error).capitalize()}.",
             }
-            found.append(Measurement(region, *[math.nan] * 3, {}, doubts, meter.map.unit))
+            nan = math.nan
+            found.append(Measurement(region, nan, nan, nan, {}, doubts, meter.map.unit))
     return tuple(found)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from calib.radiometer import Radiometer
 from instrument.config import BenchConfig
@@ -96,7 +96,8 @@ def _carry_out(
     # A scan begins by homing, which would wipe out a button pressed since the last one.
     bench.glance(afresh=True)
     tell(JobEvent("begun", entry, outlook))
-    arguments = job_arguments(outlook.queue, entry) | {"notes": job.notes, "resume": resume}
+    arguments: dict[str, Any] = {"notes": job.notes, "resume": resume}
+    arguments |= job_arguments(outlook.queue, entry)
     if isinstance(job, ScanJob):
         if entry.remark:
             bench.log("warning", entry.remark)

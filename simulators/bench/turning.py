@@ -47,7 +47,7 @@ class Turning:
             if n not in self._series:
                 nodes_deg = (n + (_NODES + 1) / 2) * self._stretch_deg
                 exact_k = [self._seen_k(deg) for deg in nodes_deg]
-                self._series[n] = np.linalg.solve(_polynomials(_NODES), exact_k)
+                self._series[n] = np.linalg.solve(_polynomials(_NODES), exact_k).astype(complex)
             seen_k[here] = _polynomials(2 * (along[here] - n) - 1) @ self._series[n]
         return seen_k[:, :2].real, seen_k[:, 2]
 

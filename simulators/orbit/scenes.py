@@ -87,7 +87,7 @@ def _ground(
         terms = [(2 * sea, first)]
     else:
         land = land_mask(shape, pixel_km, random, outer_km=4000)
-        terms = [(_SOIL[1] * soil - mean_k, 1.0 * land), (moisture_k, land * second)]
+        terms = [(_SOIL[1] * soil - mean_k, land.astype(float)), (moisture_k, land * second)]
     # Each curve is 1 at nadir, so that the maps are in kelvin.
     functions = np.array([curve / curve[0] for curve, _ in terms])
     layers = [curve[0] * layer for curve, layer in terms]

@@ -69,7 +69,8 @@ def cube_fields(path: str | Path, cube: Cube, overridden: Mapping[str, Any]) -> 
         fields |= overridden
     sign = -1 if fields["notes"].get(REVERSED[0]) == REVERSED[1] else 1
     per_metre = (sign * hz / SPEED_OF_LIGHT_M_S)[:, :, None]
-    columns = {axis: cube.uvw_m[:, k, None, None] * per_metre for k, axis in enumerate("uvw")}
+    columns: dict[str, Any] = {}
+    columns |= {axis: cube.uvw_m[:, k, None, None] * per_metre for k, axis in enumerate("uvw")}
     columns |= {name: getattr(cube, name)[:, None, None] for name in ("ant1", "ant2", "time_s")}
     columns |= {"channel_hz": hz[:, :, None], "channel": np.arange(shape[1])[:, None]}
     columns |= {
@@ -120,7 +121,7 @@ def antenna_note(
     """Of the antennas that are in use, if all of those are listed."""
     if not np.isin(used := np.unique(used), numbers).all() or not np.isfinite(places_m).all():
         return {}
-    rows = np.flatnonzero(np.isin(numbers, used))
+    rows = np.flatnonzero(np.isin(numbers, used)).tolist()
     listed = [[int(numbers[k]), names[k], *np.round(places_m[k], 4).tolist()] for k in rows]
     return {ANTENNAS: json.dumps(listed, separators=(",", ":"))}
 
@@ -138,7 +139,7 @@ def warn(path: str | Path, message: str) -> None:
 def _flags(path: str | Path, cube: Cube) -> NDArray[np.bool_]:
     """With those of the samples that lack a value."""
     size = np.abs(cube.values)
-    empty = ~(np.isfinite(size) & np.isfinite(cube.uvw_m).all(axis=1)[:, None, None])
+    empty = ~np.isfinite(size + cube.uvw_m.sum(axis=1)[:, None, None])
     if cube.weight is not None:
         empty |= ~np.isfinite(cube.weight)
     if count := int(np.count_nonzero(empty & ~cube.flag)):

@@ -56,8 +56,18 @@ def packed(path: str | Path, vis: Visibilities, *, even_polarisations: bool = Fa
         own["horns_m"] = vis.horns_m[first]
     ant1, ant2, time_s = _pairs_and_times(vis.select(first), uvw[first], own)
     return Cube(
-        *(uvw_m[first], ant1, ant2, time_s, channel_hz, vis.bandwidth_hz, labels),
-        *(values, flag, weight, dict(vis.notes), own),
+        uvw_m=uvw_m[first],
+        ant1=ant1,
+        ant2=ant2,
+        time_s=time_s,
+        channel_hz=channel_hz,
+        width_hz=vis.bandwidth_hz,
+        pol=labels,
+        values=values,
+        flag=flag,
+        weight=weight,
+        notes=dict(vis.notes),
+        own=own,
     )
 
 

@@ -99,8 +99,16 @@ def _cube(
     notes |= antenna_note(np.arange(count), [f"A{n}" for n in range(count)], places_m @ axes, pairs)
     factor = (gain[ant1] * gain[ant2].conj())[:, None, None]
     return Cube(
-        *(places_m[ant2] - places_m[ant1], ant1, ant2, time_s, np.array([hz], float)),
-        *(config.get("bandwidth"), None, values[:, None, None] * factor, factor == 0, None, notes),
+        uvw_m=places_m[ant2] - places_m[ant1],
+        ant1=ant1,
+        ant2=ant2,
+        time_s=time_s,
+        channel_hz=np.array([hz], float),
+        width_hz=config.get("bandwidth"),
+        pol=None,
+        values=values[:, None, None] * factor,
+        flag=factor == 0,
+        notes=notes,
     )
 
 

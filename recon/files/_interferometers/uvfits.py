@@ -60,7 +60,9 @@ class _Groups:
     def axis(self, name: str) -> tuple[float, float, _Real]:
         """The reference value, the step, and each pixel's distance from the reference pixel."""
         n = self.axes[name]
-        offsets = np.arange(self.length(name)) + 1 - float(self.card(f"CRPIX{n}", 1))
+        offsets = np.arange(1.0, self.length(name) + 1, dtype=float) - float(
+            self.card(f"CRPIX{n}", 1)
+        )
         return float(self.card(f"CRVAL{n}", 0)), float(self.card(f"CDELT{n}", 1)), offsets
 
     def parameter(self, name: str) -> _Real | None:

@@ -75,7 +75,7 @@ def _outlook_text(outlook: "Outlook") -> str:
     lines, elapsed_s = [], 0.0
     width = max((len(entry.path.name) for entry in outlook.entries), default=0)
     for entry in outlook.entries:
-        parts = ["refused" if entry.problem else entry.state]
+        parts: list[str] = ["refused" if entry.problem else entry.state]
         if entry.due and not entry.problem:
             elapsed_s += entry.bench_seconds
             parts.append(f"{duration_text(entry.bench_seconds)} until {finishing_text(elapsed_s)}")
