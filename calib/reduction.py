@@ -18,13 +18,13 @@ from calib.survey.apply import apply_survey
 from calib.survey.file import attached_survey
 from calib.survey.result import Survey
 from calib.total_power import ambient_k
+from calib.user_files import horn_pattern
 from instrument.config import BenchConfig
 from instrument.errors import BenchWarning, CalibrationError
 from instrument.geometry import Pose
 from instrument.run.record import Reading, Run
 from instrument.steps import Array, Pair
 from recon.arrays.pairs import as_pairs
-from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
 from recon.visibilities import Visibilities
 
 SIMULATED = "(simulated)"
@@ -157,13 +157,6 @@ def scene_drift(first: Calibrated, later: Calibrated, config: BenchConfig) -> st
     )
 
 
-def _horn_pattern(config: BenchConfig) -> Pattern:
-    horns = config.horns
-    if horns.pattern_angle_deg:
-        return TabulatedPattern(horns.pattern_angle_deg, horns.pattern_gain_db)
-    return GaussianPattern(horns.beamwidth_deg)
-
-
 def _reference_visits(readings: Sequence[Reading]) -> list[Reading]:
     """The last reading of each checkpoint."""
     return [r for r in of_purpose(readings, "reference") if r.step.switches.mode == "correlation"]
@@ -211,7 +204,7 @@ def _visibilities(rows: Sequence[Calibrated], run: Run, source: str) -> Visibili
         bandwidth_hz=config.radio.bandwidth_hz,
         spacing=config.structure.spacing,
         height_m=config.structure.height_m if focused else None,
-        pattern=_horn_pattern(config),
+        pattern=horn_pattern(config),
         background_k=background_k,
         source=(source + f" {SIMULATED}" * run.config.simulated).strip(),
         notes={"notes": run.notes} if run.notes else {},

@@ -14,7 +14,10 @@ from instrument.plans import default_plan, is_array_name, is_plan_name, named_po
 from recon.arrays.layouts import Layout
 from recon.errors import DataError
 from recon.files import read_baselines, read_pattern
-from recon.patterns import TabulatedPattern
+from recon.gridded_pattern import listed_pattern
+from recon.patterns import GaussianPattern, Pattern
+
+_PATTERN_LISTS = ("angle_deg", "gain_db", "azimuth_deg", "phase_deg")
 
 
 def emulated_array(plan: object, config: BenchConfig) -> ArrayPlan | None:
@@ -53,17 +56,18 @@ def plan_poses(
     return "custom", poses_for(baselines, config)
 
 
+def horn_pattern(config: BenchConfig) -> Pattern:
+    lists = [getattr(config.horns, f"pattern_{name}") for name in _PATTERN_LISTS]
+    return listed_pattern(*lists) if any(lists) else GaussianPattern(config.horns.beamwidth_deg)
+
+
 def with_pattern(config: BenchConfig) -> BenchConfig:
     """The configuration with its pattern file read into it, so that a run stands alone."""
-    horns = config.horns
     try:
-        if horns.pattern_file is None:
-            if horns.pattern_angle_deg or horns.pattern_gain_db:
-                TabulatedPattern(horns.pattern_angle_deg, horns.pattern_gain_db)
+        if config.horns.pattern_file is None:
+            horn_pattern(config)
             return config
-        pattern = read_pattern(config.folder / horns.pattern_file)
+        pattern = read_pattern(config.folder / config.horns.pattern_file, config.radio.frequency_hz)
     except (DataError, OSError) as error:
         raise ConfigError(f"horns: {error}") from None
-    return config.changed(
-        horns={"pattern_angle_deg": pattern.angle_deg, "pattern_gain_db": pattern.gain_db}
-    )
+    return config.changed(horns={f"pattern_{n}": getattr(pattern, n, ()) for n in _PATTERN_LISTS})

@@ -35,6 +35,9 @@ class Horns(Settings):
     pattern_angle_deg: tuple[float, ...] = ()
     pattern_gain_db: tuple[float, ...] = ()
     """The measured pattern itself, so that a run does not depend on its file."""
+    pattern_azimuth_deg: tuple[float, ...] = ()
+    """With these, the gains run cut after cut. 0° is along the rail, toward horn 1."""
+    pattern_phase_deg: tuple[float, ...] = ()
 
 
 class Surroundings(Settings):

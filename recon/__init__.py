@@ -6,12 +6,13 @@ Reading
     ``tables/`` parses text, and ``files/`` makes data of that or of an archive, within ``limits``.
     ``element_patterns`` reads a pattern for each element.
 What goes in
-    ``visibilities``, with their ``patterns``, and the user's ``options``. ``selection`` picks their
-    channels, times and polarisation.
+    ``visibilities``, with ``patterns`` or a ``gridded_pattern``, and the user's ``options``.
+    ``selection`` picks their channels, times and polarisation.
 The way through
     ``imaging`` drops ``copies`` of a sample, calls one of the ``methods/``, and adds its doubts.
     On the way, ``selfcal/`` warns of a rail's phase errors, or removes them.
     ``readiness`` settles what further columns mean for the map, and ``weights`` their scale.
+    ``conventions`` undoes a file's own, and ``narrow`` suits the field to very long baselines.
 Taking out what is known
     ``background`` (a uniform scene), ``earth`` (the sky and the Earth's disc), ``zero_baseline``
     (the mean, if it was not measured) and ``contrast``, which also puts the level back.

@@ -10,7 +10,7 @@ from scipy.special import j0, j1, roots_legendre
 
 from recon.as_built import GROUND_REACH, built_ground
 from recon.errors import DataError
-from recon.focused import horn_patterns, horn_positions, horn_view
+from recon.focused import horn_patterns, horn_positions, horn_view, pair_voltage
 from recon.heights import fastest_fringe
 from recon.kernel import kernel_blocks, washed_fringe
 from recon.patterns import Pattern
@@ -22,6 +22,8 @@ _CLOSE = 0.002
 """Between lengths this near, as rounding or a jittering rail gives, a straight line follows it."""
 _FARTHEST = 1000.0
 """Baselines longer than so many wavelengths see next to nothing of a uniform sky."""
+_SEES_AZIMUTH = 40.0
+"""On longer baselines, a beam's mean over azimuth gives what little is left of a uniform sky."""
 _PANEL = roots_legendre(24)
 
 
@@ -45,9 +47,16 @@ def uniform_response(vis: Visibilities) -> NDArray[np.complex128]:
     if vis.pattern is None or vis.element_patterns:
         return _sky_by_element(vis)
     pattern, linear = vis.pattern, vis.direction is not None
+    lengths = np.hypot(vis.u, vis.v)
     if vis.w is not None or (band and vis.channel_hz is not None):
-        return _sky_by_sample(vis, pattern.power, washed=True, linear=linear)
-    return by_length(np.hypot(vis.u, vis.v), lambda length: _sky(length, pattern, band, linear))
+        response = _sky_by_sample(vis, pattern.power, washed=True, linear=linear)
+    else:
+        response = by_length(lengths, lambda length: _sky(length, pattern, band, linear))
+    if not pattern.is_round and (near := vis.used & (lengths < _SEES_AZIMUTH)).any():
+        # A few short baselines may lie in one line, though the array does not.
+        near |= vis.used & (vis.select(near).direction != vis.direction)
+        response[near] = _sky_by_element(vis.select(near))
+    return response
 
 
 def flat_response(vis: Visibilities) -> NDArray[np.complex128]:
@@ -182,10 +191,11 @@ def _ground_as_built(vis: Visibilities) -> NDArray[np.complex128]:
 
 
 def _ground(length: float, height: float, patterns: tuple[Pattern, ...], band: float) -> complex:
-    """The exact integral over half the ground, with every distance in wavelengths."""
+    """The exact integral over the ground (half, if that is as good), in wavelengths."""
     theta, weights = _polar_rule(length)
-    turns = 32 + int(4 * length)
-    phi = (np.arange(turns) + 0.5) * np.pi / turns
+    halves = 1 if all(pattern.is_round for pattern in patterns) else 2
+    turns = halves * (32 + int(4 * length))
+    phi = (np.arange(turns) + 0.5) * halves * np.pi / turns
     z = np.sqrt(height**2 - length**2 / 4)
     rho = z * np.tan(theta)
     horns = np.array([[length / 2, 0, z], [-length / 2, 0, z]])
@@ -193,7 +203,7 @@ def _ground(length: float, height: float, patterns: tuple[Pattern, ...], band: f
     ranges, angles = horn_view(horns, x, y)
     delay = ranges[1] - ranges[0]
     first, second = patterns
-    kernel = np.sqrt(first.power(angles[0]) * second.power(angles[1]))
+    kernel = pair_voltage(patterns, horns[None], x, y, list(angles[:, None]))[0]
     product = ranges[0] * ranges[1]
     kernel *= (
         z / (product * np.sqrt(product)) / np.sqrt(first.solid_angle_sr * second.solid_angle_sr)

@@ -1,5 +1,7 @@
 """The focused bench: two horns on an arc about the scene's centre, each aimed at that centre."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,15 +37,42 @@ def horn_positions(vis: Visibilities) -> NDArray[np.float64]:
 
 
 def horn_patterns(vis: Visibilities) -> tuple[Pattern, ...]:
-    """The power patterns of horn 1 and horn 2."""
+    """The patterns of horn 1 and horn 2."""
     given = vis.element_patterns or {}
     patterns = (given.get(horn, vis.pattern) for horn in (1, 2))
-    symmetric = tuple(pattern for pattern in patterns if isinstance(pattern, Pattern))
-    if len(symmetric) < 2 or set(given) - {1, 2}:
+    found = tuple(pattern for pattern in patterns if isinstance(pattern, Pattern))
+    if len(found) < 2 or set(given) - {1, 2}:
         raise DataError(
-            "a focused bench needs one pattern, or a symmetric one for each of elements 1 and 2"
+            "a focused bench needs one pattern, or a symmetric one or a far field for each of "
+            "elements 1 and 2"
         )
-    return symmetric
+    return found
+
+
+def pair_voltage(
+    patterns: tuple[Pattern, ...],
+    horns_m: NDArray[np.float64],
+    x_m: NDArray[np.float64],
+    y_m: NDArray[np.float64],
+    angles_rad: Sequence[NDArray[np.float64]],
+) -> NDArray[np.inexact]:
+    """conj(F₁) F₂ as (pairs, points), given the angles off each horn's axis.
+
+    The patterns turn with the rail. Horn 1 has the conjugate, as it has in exp(−2πi(R₂ − R₁)/λ).
+    """
+    if all(pattern.is_round for pattern in patterns):
+        return np.sqrt(patterns[0].power(angles_rad[0]) * patterns[1].power(angles_rad[1]))
+    level = horns_m[..., 0] + 1j * horns_m[..., 1]
+    apart = level[:, 0] - level[:, 1]
+    # The zero baseline is one horn's own power, and the rail points at where that horn stands.
+    turn = np.exp(-1j * np.angle(np.where(np.abs(apart) > 1e-6, apart, level[:, 0])))[:, None]
+    points, voltages = (x_m + 1j * y_m) * turn, []
+    for horn, pattern in enumerate(patterns):
+        cosine = horns_m[:, horn, 2:] / np.linalg.norm(horns_m[:, horn], axis=1, keepdims=True)
+        voltages.append(
+            pattern.voltage(angles_rad[horn], np.arctan2(points.imag, points.real * cosine))
+        )
+    return np.asarray(voltages[0].conj() * voltages[1])
 
 
 def horn_view(

@@ -1,13 +1,13 @@
 """The instrument's response to one direction: what every forward model is made from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recon.as_built import BuiltPairs
 from recon.errors import DataError
-from recon.focused import ground_position, horn_patterns, horn_positions, horn_view
+from recon.focused import ground_position, horn_patterns, horn_positions, horn_view, pair_voltage
 from recon.heights import depth
 from recon.patterns import ElementPattern, Pattern
 from recon.visibilities import Visibilities
@@ -53,7 +53,11 @@ def washed_fringe(delay: Points, relative_bandwidth: Points | float) -> NDArray[
 
 def mean_power(vis: Visibilities, xi: Points, eta: Points) -> NDArray[np.float64]:
     """|F|² / Ω, averaged over the elements."""
-    patterns = horn_patterns(vis) if vis.geometry == "focused" else _elements(vis)[0]
+    patterns: Sequence[ElementPattern]
+    if vis.geometry == "focused":  # Over a scan they turn, and only their mean is left.
+        patterns = [each if each.is_round else each.tabulated() for each in horn_patterns(vis)]
+    else:
+        patterns = _elements(vis)[0]
     direction = vis.direction
     powers = (np.abs(_voltage(pattern, xi, eta, direction)) ** 2 for pattern in patterns)
     return np.asarray(sum(powers) / len(patterns))
@@ -92,8 +96,10 @@ def _focused(
         (range1, angle1), (range2, angle2) = (horn_view(horns[rows, k], x_m, y_m) for k in (0, 1))
         product = range1 * range2
         squared = horns[rows, 0, 2:] * horns[rows, 1, 2:] / product
-        squared *= patterns[0].power(angle1) * patterns[1].power(angle2) if patterns else zeta**2
-        yield np.sqrt(squared) / product * scale, (range2 - range1) / vis.wavelength_m
+        beams = (
+            pair_voltage(patterns, horns[rows], x_m, y_m, (angle1, angle2)) if patterns else zeta
+        )
+        yield np.sqrt(squared) * beams / product * scale, (range2 - range1) / vis.wavelength_m
 
 
 def _as_built(
@@ -132,7 +138,7 @@ def _voltage(
     pattern: ElementPattern, xi: Points, eta: Points, direction: tuple[float, float] | None
 ) -> NDArray[np.inexact]:
     """F / √Ω, so that a uniform scene gives its own temperature on the zero baseline."""
-    if isinstance(pattern, Pattern):
+    if isinstance(pattern, Pattern) and (pattern.is_round or not direction):
         angle = pattern.plane_angle_rad if direction else pattern.solid_angle_sr
     elif direction:
         sine = np.sin((np.arange(2000) + 0.5) * np.pi / 2000 - np.pi / 2)

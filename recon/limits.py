@@ -16,6 +16,8 @@ MAX_WORKBOOK_BYTES = 2**27
 MAX_CELLS = 10_000_000
 """Of a workbook's sheet, empty ones included."""
 MAX_JSON_BYTES = 2**27
+MAX_PATTERN_BYTES = 2**27
+"""A file of antenna patterns: about a million directions."""
 MAX_ANTENNAS = 4096
 MAX_PIXELS = 4096**2
 
@@ -50,6 +52,10 @@ def check_workbook(unpacked_bytes: int, source: str | Path = "") -> None:
 
 def check_json(count: int, source: str | Path = "") -> None:
     _check(count, MAX_JSON_BYTES, "bytes of JSON", source)
+
+
+def check_pattern_file(count: int, source: str | Path = "") -> None:
+    _check(count, MAX_PATTERN_BYTES, "bytes of pattern", source)
 
 
 def check_cells(count: int, source: str | Path = "") -> None:

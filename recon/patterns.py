@@ -16,9 +16,32 @@ ElementPattern = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np
 class Pattern:
     """A power pattern |F|² that is symmetric about its axis, where it is 1."""
 
+    is_round = True
+    """False where ``voltage`` depends on azimuth or has a phase. ``power`` is then the mean."""
+
     def power(self, theta_rad: ArrayLike) -> NDArray[np.float64]:
         """|F|² at an angle from the axis."""
         raise NotImplementedError
+
+    def voltage(self, theta_rad: ArrayLike, phi_rad: ArrayLike) -> NDArray[np.inexact]:
+        """F at an angle from the axis, and an azimuth."""
+        return np.sqrt(self.power(np.broadcast_arrays(theta_rad, phi_rad)[0]))
+
+    def tabulated(self) -> "TabulatedPattern":
+        """``power`` as a table: by default in steps of 0.1°."""
+        angle_deg = np.arange(901) / 10
+        gain_db = 10 * np.log10(np.maximum(self.power(np.radians(angle_deg)), 1e-30))
+        return TabulatedPattern(tuple(angle_deg.tolist()), tuple(gain_db.tolist()))
+
+    def half_power_width_deg(self, azimuth_deg: float) -> float | None:
+        """In one plane through the axis, unless the pattern ends before it falls so far."""
+        angle_deg, width_deg = np.geomspace(1e-3, 180, 20_000), 0.0
+        for side_deg in (azimuth_deg, azimuth_deg + 180):
+            power = np.abs(self.voltage(np.radians(angle_deg), np.radians(side_deg))) ** 2
+            if not 0 < power[first := int(np.argmax(power <= 0.5))] <= 0.5:
+                return None
+            width_deg += np.interp(0.5, power[[first, first - 1]], angle_deg[[first, first - 1]])
+        return float(width_deg)
 
     def __call__(self, xi: ArrayLike, eta: ArrayLike) -> NDArray[np.float64]:
         """The voltage pattern F, with flat phase, so that this can serve as an element's."""
@@ -73,6 +96,9 @@ class TabulatedPattern(Pattern):
         gain_db = np.interp(angle_deg, self.angle_deg, self.gain_db, right=-np.inf)
         return np.asarray(10 ** ((gain_db - self.gain_db[0]) / 10))
 
+    def tabulated(self) -> "TabulatedPattern":
+        return self
+
 
 class SampledPattern:
     """A measured complex voltage pattern: linear between its points, and zero beyond them."""
@@ -90,6 +116,7 @@ class SampledPattern:
         points, values = np.column_stack(columns[:-1]), columns[-1].astype(complex)
         if len(np.unique(points, axis=0)) < len(points):
             raise DataError("a sampled pattern gives one direction twice")
+        self.points, self.values = points, values
         order = np.argsort(points[:, 0])
         self._cut = points[order, 0], values[order]
         try:

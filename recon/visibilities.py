@@ -65,7 +65,7 @@ class Visibilities:
     element_patterns: Mapping[int, ElementPattern] | None = None
     """Voltage patterns by ``ant1`` and ``ant2``; ``pattern`` serves any element not named.
 
-    A sample sees F₁ conj(F₂). A focused bench has elements 1 and 2, each a symmetric ``Pattern``.
+    A sample sees F₁ conj(F₂). A focused bench has elements 1 and 2, each a ``Pattern``.
     """
     receiver_k: float | None = None
     """If given, every baseline but the zero one responds to T_B − receiver_k, not to T_B."""

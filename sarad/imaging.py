@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from calib.survey.apply import apply_survey
 from calib.survey.file import Calibrations, is_survey_file, split_calibrations
 from instrument.run.reader import is_run_file
-from recon.element_patterns import read_element_patterns
+from recon.element_patterns import is_one_pattern, read_element_patterns
 from recon.errors import DataError
 from recon.figures import FIGURE_SUFFIXES, save_map_figure
 from recon.files import (
@@ -88,7 +88,9 @@ def load_visibilities(
     if survey and not is_run:
         vis = apply_survey(vis, survey)
     if isinstance(element_patterns, str | Path):
-        element_patterns = read_element_patterns(element_patterns)
+        if is_one_pattern(element_patterns):
+            return apply_overrides(vis, {"pattern": element_patterns})
+        element_patterns = read_element_patterns(element_patterns, vis.frequency_hz)
     return vis if element_patterns is None else replace(vis, element_patterns=element_patterns)
 
 

@@ -21,7 +21,14 @@ from instrument.run.reader import is_being_written, is_run_file, read_run
 from instrument.run.record import Run
 from instrument.steps import Plan
 from recon.errors import DataError, DataWarning
-from recon.files import is_map_file, read_map, read_visibilities
+from recon.files import (
+    choose_pattern,
+    is_map_file,
+    is_pattern_file,
+    list_patterns,
+    read_map,
+    read_visibilities,
+)
 from recon.orbit.files import is_observations, is_orbit_map, read_observations, read_orbit_map
 from recon.selection import Choice, Selection, distinct, polarisations, select_samples
 from recon.visibilities import Visibilities
@@ -37,11 +44,15 @@ def describe(
     pol: str | None = None,
     times: Choice = None,
     target: str | None = None,
+    frequency_hz: float | None = None,
 ) -> dict[str, Any]:
-    """A summary of a run, a calibration, a survey, a map, a table or an orbit, ready for JSON.
+    """A summary of a run, a calibration, a survey, a map, visibilities, a pattern or an orbit.
 
     Of visibilities, it counts the samples that ``channels``, ``pol`` and ``times`` would image.
+    Of several patterns, it describes the one nearest to ``frequency_hz``.
     """
+    if is_pattern_file(path):
+        return _describe_pattern(path, frequency_hz)
     if is_run_file(path):
         return _describe_run(Path(path))
     if is_survey_file(path):
@@ -169,6 +180,29 @@ def _describe_map(path: Path) -> dict[str, Any]:
         "source": brightness.source,
         "simulated": brightness.simulated,
         "remarks": list(brightness.remarks),
+    }
+
+
+def _describe_pattern(path: str | Path, frequency_hz: float | None) -> dict[str, Any]:
+    listed = list_patterns(path)
+    elements = sorted({each.element for each in listed if each.element is not None})
+    listed = [each for each in listed if each.element == listed[0].element]
+    chosen = choose_pattern(path, listed, frequency_hz)
+    pattern = chosen.load()
+    widths_deg = [pattern.half_power_width_deg(azimuth_deg) for azimuth_deg in (0, 90)]
+    found = [width for width in widths_deg if width is not None]
+    return {
+        "kind": "pattern",
+        "beamwidth_deg": sum(found) / 2 if len(found) == 2 else None,
+        "plane_widths_deg": widths_deg,
+        "frequency_hz": chosen.frequency_hz,
+        "patterns": len(listed),
+        "frequencies_hz": [each.frequency_hz for each in listed if each.frequency_hz],
+        **({"elements": elements, "element": chosen.element} if elements else {}),
+        "last_angle_deg": pattern.angle_deg[-1],
+        "azimuths": len(getattr(pattern, "azimuth_deg", [0])),
+        "has_phase": bool(getattr(pattern, "phase_deg", ())),
+        "solid_angle_sr": pattern.solid_angle_sr,
     }
 
 

@@ -150,9 +150,11 @@ def simulate_orbit(
     return drop_snapshots(observations, missing, seed), scene
 
 
-def read_patterns_by_element(path: str | Path, elements: int) -> ElementPatterns:
-    """A table of patterns whose column ``ant`` counts the elements from 0."""
-    found = read_element_patterns(path)
+def read_patterns_by_element(
+    path: str | Path, elements: int, frequency_hz: float | None = None
+) -> ElementPatterns:
+    """Those of ``read_element_patterns``, with the elements counted from 0."""
+    found = read_element_patterns(path, frequency_hz, range(elements))
     if lacking := [element for element in range(elements) if element not in found]:
         raise DataError(f"{path} has no pattern for element {lacking[0]}; they count from 0")
     return ElementPatterns.sampled([found[element] for element in range(elements)])

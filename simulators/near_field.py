@@ -69,6 +69,8 @@ class NearField:
         apart_m = float(np.hypot(horn1[0] - horn2[0], horn1[1] - horn2[1]))
         # Turning both horns about the axis changes nothing, so a whole ring shares one integral.
         sides_m = [apart_m, *(np.hypot(*horn) for horn in (horn1, horn2) if self.optics.focused)]
+        if not (self.optics.focused or self.optics.pattern.is_round):
+            sides_m = list(np.subtract(horn1, horn2))
         key = tuple(round(float(side), 7) for side in sides_m)
         if key not in self._uniform:
             baseline = apart_m / self.optics.wavelength_m
@@ -101,6 +103,9 @@ class NearField:
         path_m = range2_m - range1_m
         washing = np.sinc(self.optics.bandwidth_hz * path_m / SPEED_OF_LIGHT_M_S)
         fringe = np.exp(-2j * np.pi / self.optics.wavelength_m * path_m)
+        if not self.optics.pattern.is_round:
+            first, second = (self._unevenness(horn, horn1, horn2, x, y) for horn in (horn1, horn2))
+            fringe = fringe * first.conj() * second
         return np.asarray(amplitude1 * amplitude2 * washing / self._solid_angle_sr * fringe)
 
     def _view(self, horn: Horn, x: _Floats, y: _Floats) -> tuple[_Floats, _Floats]:
@@ -112,6 +117,23 @@ class NearField:
         along_axis_m = (height_m**2 - a * x - b * y) / height_m if self.optics.focused else z_m
         theta = np.arccos(np.clip(along_axis_m / range_m, -1, 1))
         return np.sqrt(self.optics.pattern.power(theta) * z_m / range_m) / range_m, range_m
+
+    def _unevenness(
+        self, horn: Horn, horn1: Horn, horn2: Horn, x: _Floats, y: _Floats
+    ) -> NDArray[np.complex128]:
+        """A horn's F over its RMS round the axis. On the rail, its first axis points to horn 1."""
+        height_m, focused = self.optics.height_m, self.optics.focused
+        z_m = np.sqrt(height_m**2 - horn[0] ** 2 - horn[1] ** 2) if focused else height_m
+        rail = np.subtract(horn1, horn2) if horn1 != horn2 else horn1
+        turn_rad = np.arctan2(rail[1], rail[0]) * focused
+        across = np.array([-np.sin(turn_rad), np.cos(turn_rad), 0])
+        forward = -np.array([*horn, z_m]) / height_m if focused else np.array([0, 0, -1.0])
+        way = x - horn[0], y - horn[1], -z_m
+        axes = np.cross(forward, across), across, forward
+        along, aside, ahead = (p * way[0] + q * way[1] + r * way[2] for p, q, r in axes)
+        theta, pattern = np.arctan2(np.hypot(along, aside), ahead), self.optics.pattern
+        mean = np.sqrt(np.maximum(pattern.power(theta), 1e-300))
+        return np.asarray(pattern.voltage(theta, np.arctan2(aside, along)) / mean, dtype=complex)
 
     def _rule(self, horn1: Horn, horn2: Horn) -> tuple[_Floats, _Floats, _Floats]:
         """Nodes, and weights that hold the scene, fine enough for this pair's fringes.

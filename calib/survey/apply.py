@@ -110,7 +110,8 @@ def _doubts(vis: Visibilities, survey: Survey, mirrored: int) -> Iterator[str]:
     yield from (f"in the survey, {doubt}" for doubt in survey.doubts)
     if survey.simulated and not vis.simulated:
         yield "the survey is of a simulated bench, and these data are not marked as simulated"
-    if vis.pattern not in (None, survey.drawing.pattern()):
+    # A survey measures the beam's ovality and squint for itself, and starts from its mean.
+    if vis.pattern and survey.drawing.pattern() not in (vis.pattern, vis.pattern.tabulated()):
         yield "the data state another pattern than the survey's did; the fitted one is used"
     first_deg, last_deg = survey.angles_deg
     turn = f"the surveyed turn, {first_deg:g}° to {last_deg:g}°"

@@ -16,7 +16,7 @@ from instrument.run.writer import utc_now
 from recon.as_built import Floats
 from recon.density import nominal_spacing
 from recon.errors import DataWarning
-from recon.patterns import GaussianPattern, TabulatedPattern
+from recon.patterns import GaussianPattern
 from recon.visibilities import Visibilities
 
 __all__ = ["Sighting", "fit_survey"]
@@ -247,8 +247,7 @@ def _drawing(vis: Visibilities) -> Drawing:
         angle_deg = np.arange(901) / 10
         power = np.maximum(pattern.power(np.radians(angle_deg)), 1e-30)
         beamwidth_deg = 2 * float(np.interp(-0.5, -np.minimum.accumulate(power), angle_deg))
-        if not isinstance(pattern, TabulatedPattern):
-            pattern = TabulatedPattern(tuple(angle_deg), tuple(10 * np.log10(power)))
+        pattern = pattern.tabulated()
         table = {"pattern_angle_deg": pattern.angle_deg, "pattern_gain_db": pattern.gain_db}
     # A survey's rings are far more thinly sampled along than across.
     gaps = np.diff(np.unique(np.hypot(vis.u, vis.v).round(2)), prepend=0)

@@ -5,7 +5,7 @@ from recon.files._formats import from_json, naming, output_suffix
 from recon.files._keys import apply_overrides
 from recon.files._maps import ALL_MAP_SUFFIXES, MAP_SUFFIXES, is_map_file, read_map, write_map
 from recon.files._matrix import MatrixOptions
-from recon.files._patterns import read_pattern
+from recon.files._pattern_files import choose_pattern, is_pattern_file, list_patterns, read_pattern
 from recon.files._positions import read_antennas, read_baselines
 from recon.files._visibilities import (
     ALL_VISIBILITY_SUFFIXES,
@@ -22,8 +22,11 @@ __all__ = [
     "Archive",
     "MatrixOptions",
     "apply_overrides",
+    "choose_pattern",
     "from_json",
     "is_map_file",
+    "is_pattern_file",
+    "list_patterns",
     "naming",
     "open_archive",
     "output_suffix",

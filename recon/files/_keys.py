@@ -1,5 +1,6 @@
 """The keys that describe an instrument: from a file, from overrides, and back to a file."""
 
+import itertools
 import json
 import re
 import warnings
@@ -22,7 +23,9 @@ from recon.files._key_names import (
     split_measure,
     stated_key,
 )
-from recon.files._patterns import read_pattern
+from recon.files._pattern_files import read_pattern
+from recon.files._stored_patterns import KEY as _PACKED
+from recon.files._stored_patterns import packed_patterns, unpacked_patterns
 from recon.files._units import METRES, WAVELENGTHS, unit_name
 from recon.patterns import GaussianPattern, Pattern, TabulatedPattern
 from recon.tables import Table, conversion_advice, parse_real, plain_name, suggestion
@@ -39,17 +42,24 @@ _BUILT = "as_built_json"
 _SINCE_VERSION_2 = ("w", "weight", "channel_hz", "channel", "time_s", "pol", "as_built")
 _RESERVED = (*_KEYS, *_PATTERN_KEYS, _BUILT, "format", "format_version", "source", "notes_json")
 
+_CELL = 30_000
+"""The characters that a spreadsheet's cell is sure to hold."""
+
 _Units = dict[str, str]
 
 
 def apply_overrides(vis: Visibilities, overrides: Mapping[str, Any] | None) -> Visibilities:
     """Replace table keys, or ``pattern`` (a Pattern or a file). Values of None change nothing."""
     fields = override_fields(overrides)
+    if fields.get("pattern", True) is None:
+        assert overrides is not None
+        frequency_hz = fields.get("frequency_hz", vis.frequency_hz)
+        fields["pattern"] = read_pattern(overrides["pattern"], frequency_hz)
     return replace(vis, **fields) if fields else vis
 
 
 def override_fields(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The fields of Visibilities that overrides set."""
+    """The fields of Visibilities that overrides set. A pattern's file waits for the frequency."""
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
     if "pattern" in given and "beamwidth_deg" in given:
         raise DataError("give a pattern table or a beamwidth, not both")
@@ -61,8 +71,13 @@ def table_fields(table: Table, overridden: Mapping[str, Any]) -> tuple[dict[str,
 
     An overridden key is not read, so it may be faulty.
     """
-    fields = dict(overridden)
     notes = {key: value for key, value in table.keys.items() if key not in _RESERVED}
+    packed = ""
+    for count in itertools.count(1):
+        if (piece := notes.pop(f"{_PACKED}_{count}", None)) is None:
+            break
+        packed += piece
+    fields = unpacked_patterns(table.path, packed) | dict(overridden)
     # An export has its own units, though an old one may carry its source's as a note.
     units = {} if table.keys.get("format") == VISIBILITY_FORMAT else _column_units(notes)
     stated = _stated_keys(table.keys, units)
@@ -105,7 +120,7 @@ def archive_fields(
     archive: Archive, overridden: Mapping[str, Any]
 ) -> tuple[dict[str, Any], _Units]:
     """The same, from variables named as the keys."""
-    fields = dict(overridden)
+    fields = unpacked_patterns(archive.path, archive.scalar(_PACKED)) | dict(overridden)
     # A key may be the field of a structure, such as run.frequency_hz, if of only one.
     homes: dict[str, list[str]] = {}
     for name in (*archive.attributes, *archive.variables):
@@ -204,6 +219,9 @@ def table_keys(vis: Visibilities) -> dict[str, Any]:
     for key in _PATTERN_KEYS:
         if key in keys:
             keys[key] = " ".join(map(str, keys[key].tolist()))
+    packed = keys.pop(_PACKED, "")
+    for number, start in enumerate(range(0, len(packed), _CELL), 1):
+        keys[f"{_PACKED}_{number}"] = packed[start : start + _CELL]
     plain = {
         key: value
         for key, value in vis.notes.items()
@@ -229,22 +247,18 @@ def archive_keys(vis: Visibilities) -> dict[str, Any]:
 
 def _instrument_keys(vis: Visibilities) -> dict[str, Any]:
     # A reader of version 1 would pass over these fields, so it must refuse a file that has any.
-    version = 2 if any(getattr(vis, name) is not None for name in _SINCE_VERSION_2) else 1
+    packed = packed_patterns(vis)
+    version = 2 if packed or any(getattr(vis, n) is not None for n in _SINCE_VERSION_2) else 1
     keys = stamp(VISIBILITY_FORMAT, version)
     keys |= {key: getattr(vis, key) for key in (*_WORDS, *_NUMBERS)}
     if vis.as_built:
         keys[_BUILT] = json.dumps(asdict(vis.as_built))
     if isinstance(vis.pattern, GaussianPattern):
         keys["beamwidth_deg"] = vis.pattern.beamwidth_deg
-    elif isinstance(vis.pattern, TabulatedPattern):
-        keys["pattern_angle_deg"] = np.array(vis.pattern.angle_deg)
-        keys["pattern_gain_db"] = np.array(vis.pattern.gain_db)
-    elif vis.pattern is not None:
-        # A script's own kind of pattern can only be kept as a table.
-        keys["pattern_angle_deg"] = angle_deg = np.arange(901) / 10
-        power = np.maximum(vis.pattern.power(np.radians(angle_deg)), 1e-30)
-        keys["pattern_gain_db"] = 10 * np.log10(power)
-    return keys
+    elif vis.pattern is not None and vis.pattern.is_round:
+        table = vis.pattern.tabulated()
+        keys |= dict(zip(_PATTERN_KEYS, np.array([table.angle_deg, table.gain_db]), strict=True))
+    return keys | ({_PACKED: packed} if packed else {})
 
 
 def _as_built(path: str | Path, text: object) -> AsBuilt | None:
@@ -264,7 +278,7 @@ def _field_name(key: str) -> str:
 
 def _field(key: str, value: Any) -> Any:
     if key == "pattern":
-        return value if isinstance(value, Pattern) else read_pattern(Path(value))
+        return value if isinstance(value, Pattern) else None
     if key in _WORDS:
         word = str(value).partition("#")[0].strip().lower()
         if word not in _WORDS[key]:

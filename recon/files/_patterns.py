@@ -1,12 +1,11 @@
-"""Tables of a measured antenna pattern."""
+"""A table of one cut through an antenna pattern."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.errors import DataWarning
+from recon.files._far_fields.field import NULL_DB
 from recon.files._formats import naming
 from recon.patterns import TabulatedPattern
 from recon.tables import Table, read_table
@@ -19,11 +18,9 @@ _COLUMNS = {
     "power": ("gain_linear", "power_linear", "linear", "relative_power"),
     "gain": ("pattern",),
 }
-_NULL_DB = -100.0
-"""Stands for a power of zero, relative to the peak, since patterns are interpolated in dB."""
 
 
-def read_pattern(path: str | Path) -> TabulatedPattern:
+def read_cut(path: str | Path) -> TabulatedPattern:
     """Read gain against angle from the axis. The two sides of a cut are averaged in power."""
     table = read_table(path, _COLUMNS, default_order=("angle", "gain"))
     angle_deg, gain_db = _angle_deg(table), _gain_db(table)
@@ -45,10 +42,6 @@ def read_pattern(path: str | Path) -> TabulatedPattern:
     )
     high, low = np.fmax(one, other), np.fmin(one, other)
     mean_db = high + 10 * np.log10((1 + 10 ** ((low - high) / 10)) / 2)
-    if (excess_db := mean_db.max() - mean_db[0]) > 3:
-        peak = f"the gain at {folded[mean_db.argmax()]:g}° is {excess_db:.1f} dB above that at 0°"
-        message = f"{path}: {peak}; angles must be measured from the antenna's axis"
-        warnings.warn(message, DataWarning, stacklevel=2)
     with naming(path):
         return TabulatedPattern(tuple(folded.tolist()), tuple(mean_db.tolist()))
 
@@ -83,5 +76,5 @@ def _gain_db(table: Table) -> NDArray[np.float64]:
     if gain.min() < 0 or gain.max() == 0:
         cause = "a linear power must be above zero; for decibels, name the column gain_db"
         raise table.error(int(gain.argmin()), cause)
-    floor = gain.max() * 10 ** (_NULL_DB / 10)
+    floor = gain.max() * 10 ** (NULL_DB / 10)
     return np.asarray(10 * np.log10(np.where(gain > 0, gain, min(floor, gain[gain > 0].min()))))

@@ -1,6 +1,5 @@
 """Visibilities in files: which reader or writer a file gets, and what all of them share."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 from recon.atomic import replacing
 from recon.conventions import phased
-from recon.errors import DataError, DataWarning
+from recon.errors import DataError
 from recon.files._archives import Archive, decoding, open_archive, write_archive
 from recon.files._columns import COLUMNS, sample_fields, written_columns
 from recon.files._fits import fits_library
@@ -19,6 +18,7 @@ from recon.files._interferometers.tart import is_tart, read_tart_hdf5, read_tart
 from recon.files._interferometers.uvfits import read_uvfits, write_uvfits
 from recon.files._interferometers.uvh5 import is_uvh5, read_uvh5, write_uvh5
 from recon.files._keys import (
+    apply_overrides,
     archive_fields,
     archive_keys,
     override_fields,
@@ -27,6 +27,7 @@ from recon.files._keys import (
 )
 from recon.files._maps import is_map_file
 from recon.files._matrix import MatrixOptions, matrix_columns
+from recon.files._pattern_files import is_pattern_file
 from recon.files._vectors import Vectors
 from recon.selection import Selection, select_samples
 from recon.tables import read_table, write_table
@@ -53,15 +54,14 @@ def read_visibilities(
     vis = _read_all(path, override_fields(overrides), options, selection.target)
     if options.flip_sign:
         vis = replace(vis, values=vis.values.conj())
-    return select_samples(vis, replace(selection, target=None))
+    vis = select_samples(vis, replace(selection, target=None))
+    # Which of a file's patterns applies depends on the channels that were chosen.
+    return apply_overrides(vis, {"pattern": (overrides or {}).get("pattern")})
 
 
 def write_visibilities(vis: Visibilities, path: str | Path) -> None:
     """Write a file that reads back the same, in the format that the suffix names."""
     suffix = output_suffix(path, ALL_VISIBILITY_SUFFIXES, "visibilities")
-    if vis.element_patterns:
-        message = f"{path} does not hold the elements' own patterns; give them again when imaging"
-        warnings.warn(message, DataWarning, stacklevel=2)
     if suffix == ".csv":
         write_table(path, table_keys(vis), written_columns(vis, as_text=True))
     elif suffix in (".npz", ".mat"):
@@ -119,9 +119,14 @@ def _table_fields(
             f"{path} is a table, which has no matrix or positions; "
             "for baselines in metres, name its columns u_m and v_m"
         )
-    table = read_table(path, COLUMNS)
-    check_version(path, VISIBILITY_FORMAT, table.key_text("format_version"))
-    return sample_fields(table, *table_fields(table, overridden), overridden)
+    try:
+        table = read_table(path, COLUMNS)
+        check_version(path, VISIBILITY_FORMAT, table.key_text("format_version"))
+        return sample_fields(table, *table_fields(table, overridden), overridden)
+    except DataError:
+        if is_pattern_file(path, from_tool=True):
+            raise DataError(f"{path} is an antenna pattern, not visibilities") from None
+        raise
 
 
 def _archive_fields(

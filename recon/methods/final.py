@@ -20,6 +20,7 @@ from recon.grid import PixelGrid, map_grid, nyquist_pixels, scene_radius
 from recon.heights import foreshortening
 from recon.maps import BrightnessMap
 from recon.options import ImagingOptions
+from recon.patterns import Pattern
 from recon.samples import Samples, hermitian_samples
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
@@ -60,7 +61,8 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
 
     dusty = weighted_sum(samples, weights * taper, grid)
     modified, residues = solve(dusty)
-    if vis.as_built and not grid.direction:
+    turns = vis.geometry == "focused" and vis.pattern and not vis.pattern.is_round
+    if (vis.as_built or turns) and not grid.direction:
         # The map is tapered already, and so is what it predicts.
         excess = replace(contrast.vis, values=turning_beam_excess(contrast.vis, modified, grid))
         modified, residues = solve(dusty - weighted_sum(hermitian_samples(excess), weights, grid))
@@ -94,8 +96,10 @@ def turning_beam_excess(
     2c squint·θ + c oval (θ_along² − θ_across²).
     """
     built, pattern = vis.as_built, vis.pattern
-    if built is None or pattern is None:
+    if pattern is None or (built is None and pattern.is_round):
         return np.zeros(len(vis), dtype=complex)
+    if built is None:
+        return _harmonic_excess(vis, pattern, modified, grid)
     edge_rad = grid.radius / 2
     curvature = -np.log(max(float(pattern.power(np.array(edge_rad))), 0.01)) / edge_rad**2
     transform = GridTransform(vis.u, vis.v, grid).to_samples
@@ -107,6 +111,23 @@ def turning_beam_excess(
         for part in (np.real, np.imag)
     )
     return np.asarray(curvature * grid.cell * excess * ~vis.zero_baseline)
+
+
+def _harmonic_excess(
+    vis: Visibilities, pattern: Pattern, modified: Image, grid: PixelGrid
+) -> NDArray[np.complex128]:
+    """The same for a stated pattern, from its first few harmonics in azimuth."""
+    theta_rad, phi_rad = np.linspace(0, np.pi / 2, 361), np.arange(32) * np.pi / 16
+    power = np.abs(pattern.voltage(theta_rad[:, None], phi_rad)) ** 2
+    harmonics = fft.fft(power) / np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
+    transform = GridTransform(vis.u, vis.v, grid).to_samples
+    sine, azimuth_rad = np.hypot(grid.xi, grid.eta), np.arctan2(grid.eta, grid.xi)
+    excess = np.zeros(len(vis), dtype=complex)
+    for order in (-4, -3, -2, -1, 1, 2, 3, 4):
+        shape = np.interp(sine, np.sin(theta_rad), harmonics[:, order])
+        turned = np.exp(-1j * order * np.arctan2(vis.v, vis.u))
+        excess += turned * transform(shape * np.exp(1j * order * azimuth_rad) * modified)
+    return np.asarray(grid.cell * excess * ~vis.zero_baseline)
 
 
 def beam_convolution(

@@ -78,19 +78,19 @@ class Text:
         del self.rows[:count], self.lines[:count]
 
 
-def read_text(path: str | Path) -> Text:
+def read_text(path: str | Path, first_bytes: int | None = None) -> Text:
     """A text file, or the longest sheet of a workbook."""
-    return max(read_sheets(path), key=lambda text: len(text.rows))
+    return max(read_sheets(path, first_bytes), key=lambda text: len(text.rows))
 
 
-def read_sheets(path: str | Path) -> list[Text]:
+def read_sheets(path: str | Path, first_bytes: int | None = None) -> list[Text]:
     """A text file, or each sheet of a workbook."""
     kind = file_kind(path)
     if kind == "workbook":
         sheets = sheet_lines(Path(path))
         texts = [_sorted(Text(Path(path), sheet=name), lines) for name, lines in sheets.items()]
     elif kind == "text":
-        texts = [_sorted(text := Text(Path(path)), _split_lines(text))]
+        texts = [_sorted(text := Text(Path(path)), _split_lines(text, first_bytes))]
     else:
         what = kind if kind == "JSON" else f"binary {kind}"
         raise DataError(f"{path} is a {what} file, but a text table is needed here")
@@ -139,8 +139,8 @@ def _unquoted(line: str) -> str:
     return _QUOTED_CELL.sub(lambda cell: cell[1].replace('""', '"'), line)
 
 
-def _split_lines(text: Text) -> list[str]:
-    content = _decode(text.path).rstrip("\x1a")
+def _split_lines(text: Text, first_bytes: int | None) -> list[str]:
+    content = _decode(text.path, first_bytes).rstrip("\x1a")
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in content:
@@ -148,6 +148,8 @@ def _split_lines(text: Text) -> list[str]:
         raise text.error(line, "zero bytes in the text; the file is damaged")
     limits.check_lines(content.count("\n"), text.path)
     lines = content.split("\n")
+    if first_bytes and text.path.stat().st_size > first_bytes:
+        lines[-1] = ""
     longest = max(lines, key=len)
     if len(longest) > limits.MAX_LINE_CHARACTERS:
         cause = f"longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters"
@@ -155,8 +157,9 @@ def _split_lines(text: Text) -> list[str]:
     return lines
 
 
-def _decode(path: Path) -> str:
-    data = path.read_bytes()
+def _decode(path: Path, first_bytes: int | None) -> str:
+    with path.open("rb") as file:
+        data = file.read(first_bytes)
     if wide := wide_encoding(data[:1024]):
         try:
             return data.decode(wide)

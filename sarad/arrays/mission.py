@@ -71,7 +71,7 @@ def array_mission(
     elif beamwidth_deg is not None:
         raise DataError("give a pattern table or a beamwidth, not both")
     elif not isinstance(pattern, Pattern):
-        pattern = read_pattern(pattern)
+        pattern = read_pattern(pattern, array.frequency_hz)
     view = View(altitude_km, tilt_deg)
     return Mission(array, view, _scene(scene, pixel_km, view, sky_k), sky_k, pattern, bandwidth_hz)
 

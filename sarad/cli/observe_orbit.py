@@ -77,9 +77,11 @@ def observe_orbit(
         raise DataError("give only one of --beamwidth-deg, --pattern and --element-patterns")
     elements, patterns = layout(array, spacing, frequency_hz), None
     if element_patterns is not None:
-        patterns = orbit.read_patterns_by_element(element_patterns, len(elements))
+        patterns = orbit.read_patterns_by_element(
+            element_patterns, len(elements), elements.frequency_hz
+        )
     elif pattern is not None:
-        patterns = ElementPatterns.sampled([read_pattern(pattern)])
+        patterns = ElementPatterns.sampled([read_pattern(pattern, elements.frequency_hz)])
     elif beamwidth_deg is not None:
         patterns = ElementPatterns.sampled([GaussianPattern(beamwidth_deg)])
     flight = orbit.plan_flight(

@@ -65,10 +65,12 @@ Workers = Annotated[int | None, option("N", "Processes.  [default: one a core]",
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")]
 Frequency = Annotated[float | None, option("HZ", "Centre frequency.", under=INSTRUMENT)]
 PatternFile = Annotated[
-    Path | None, option("FILE", "A measured pattern for all elements.", under=INSTRUMENT)
+    Path | None,
+    option("FILE", "For all elements: a table, GRASP, HFSS, CST or FEKO.", under=INSTRUMENT),
 ]
 ElementPatterns = Annotated[
-    Path | None, option("FILE", "A pattern for each element.", under=INSTRUMENT)
+    Path | None,
+    option("FILE", "A pattern for each element: a table or a folder.", under=INSTRUMENT),
 ]
 Calibration = Annotated[
     list[Path] | None,

@@ -31,7 +31,8 @@ class _Nodes:
     solid_angle_sr: _Array
 
     def weights(self, pattern: Pattern) -> _Array:
-        return self.solid_angle_sr * pattern.power(np.arccos(self.zeta.clip(0, 1)))
+        theta_rad, phi_rad = np.arccos(self.zeta.clip(0, 1)), np.arctan2(self.eta, self.xi)
+        return np.asarray(self.solid_angle_sr * np.abs(pattern.voltage(theta_rad, phi_rad)) ** 2)
 
 
 def pattern_modes(xi: _Array, eta: _Array) -> _Array:

@@ -25,9 +25,14 @@ def info(
     pol: options.Pol = None,
     times: options.Times = None,
     target: options.Target = None,
+    frequency_hz: Annotated[
+        float | None, options.option("HZ", "Of several patterns, take the nearest.")
+    ] = None,
 ) -> None:
     """Describe a file. A run may be in progress."""
     from sarad.info import describe, description_text
 
-    description = describe(source, channels=channels, pol=pol, times=times, target=target)
+    description = describe(
+        source, channels=channels, pol=pol, times=times, target=target, frequency_hz=frequency_hz
+    )
     print(json.dumps(description, indent=1) if as_json else description_text(description, log))

@@ -103,12 +103,6 @@ def test_a_scripts_own_pattern_is_kept_as_a_table(folder):
     assert pattern.solid_angle_sr == pytest.approx(2 * np.pi / 3, rel=1e-5)
 
 
-def test_losing_element_patterns_is_announced(folder):
-    vis = Visibilities([1], [0], [1], ant1=[0], ant2=[1], element_patterns={0: GaussianPattern(60)})
-    with pytest.warns(DataWarning, match="elements' own patterns"):
-        write_visibilities(vis, folder / "elements.csv")
-
-
 @pytest.mark.parametrize(
     "text",
     [
