@@ -31,6 +31,7 @@ _HOMES = {
     "calibration_history": "sarad.catalogue",
     "check_queue": "sarad.queueing.running",
     "describe": "sarad.info",
+    "emulate": "sarad.emulating",
     "export": "sarad.exporting",
     "image": "sarad.imaging",
     "list_runs": "sarad.catalogue",
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from recon.visibilities import Visibilities as Visibilities
     from sarad.catalogue import calibration_history as calibration_history
     from sarad.catalogue import list_runs as list_runs
+    from sarad.emulating import emulate as emulate
     from sarad.exporting import export as export
     from sarad.imaging import image as image
     from sarad.imaging import load_visibilities as load_visibilities

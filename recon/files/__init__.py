@@ -10,6 +10,7 @@ from recon.files._positions import read_antennas, read_baselines
 from recon.files._visibilities import (
     ALL_VISIBILITY_SUFFIXES,
     VISIBILITY_SUFFIXES,
+    holds_visibilities,
     read_visibilities,
     write_visibilities,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "apply_overrides",
     "choose_pattern",
     "from_json",
+    "holds_visibilities",
     "is_map_file",
     "is_pattern_file",
     "list_patterns",

@@ -1,6 +1,7 @@
 """Visibilities in files: which reader or writer a file gets, and what all of them share."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,15 @@ def write_visibilities(vis: Visibilities, path: str | Path) -> None:
         cube = packed(path, phased(vis) if is_fits else vis, even_polarisations=is_fits)
         with replacing(path) as scratch:
             (write_uvfits if is_fits else write_uvh5)(cube, scratch)
+
+
+def holds_visibilities(path: str | Path) -> bool:
+    """Whether a file is not a table, or has a column of visibilities."""
+    if file_kind(path) not in ("text", "workbook"):
+        return True
+    with suppress(DataError):
+        return any(map(read_table(path, COLUMNS).has, ("re", "vis", "amplitude")))
+    return False
 
 
 def _read_all(

@@ -39,14 +39,16 @@ class Run:
         """The cells in the first row."""
         return len(filled_cells(self.text.rows[0], self._separator))
 
-    def numbers(
-        self, width: int | None = None, *, allow_empty: bool = False
-    ) -> NDArray[np.float64]:
-        """Rows × columns. A row of another width is refused."""
-        titles = [f"column {place + 1}" for place in range(width or self.width)]
+    def numbers(self, width: int) -> NDArray[np.float64]:
+        """Rows × columns, all finite. A row of another width is refused."""
+        table = self.table(width)
+        return np.column_stack([table.numbers(name, allow_empty=False) for name in table.titles])
+
+    def table(self, width: int) -> Table:
+        """Its columns are named "column 1" and so on."""
+        titles = [f"column {place + 1}" for place in range(width)]
         places = {title: place for place, title in enumerate(titles)}
-        table = Table(self.text, Header(self.text.lines[0], titles, self._separator, places, []))
-        return np.column_stack([table.numbers(name, allow_empty=allow_empty) for name in titles])
+        return Table(self.text, Header(self.text.lines[0], titles, self._separator, places, []))
 
     def titles(self, line: str) -> list[str]:
         """The cells of a line of words, which may be set apart otherwise than the numbers are."""
@@ -72,10 +74,15 @@ def read_runs(path: str | Path, first_bytes: int | None = None) -> list[Run]:
     runs: list[Run] = []
     words: list[str] = []
     for is_numbers, group in groupby(
-        lines, lambda line: line[0] not in asides and bool(_NUMBERS.fullmatch(line[1]))
+        lines, lambda line: line[0] not in asides and _is_row(line[1])
     ):
         numbers, rows = map(list, zip(*group, strict=True))
         if is_numbers:
             runs.append(Run(words, Text(text.path, rows, numbers, sheet=text.sheet)))
         words = [] if is_numbers else rows
     return runs
+
+
+def _is_row(line: str) -> bool:
+    """Whether a line is mostly numbers. The pattern settles that far sooner for most."""
+    return bool(_NUMBERS.fullmatch(line) or numeric_separator(line))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,13 @@ def study_files(path: str | Path, inputs: Iterable[object] = ()) -> tuple[Path, 
     """The table's and the plot's paths. Call it before the trials, so that none is wasted."""
     check_outputs([path], [".csv"], inputs)
     check_outputs([plot := Path(path).with_suffix(".png")], inputs=inputs)
+    check_outputs([channels_file(path)], inputs=inputs)
     return Path(path), plot
+
+
+def channels_file(path: str | Path) -> Path:
+    """Where the ranking of a study's channels goes, if it has one."""
+    return Path(path).with_name(f"{Path(path).stem}-channels.csv")
 
 
 def save_study(study: Study, path: str | Path) -> tuple[Path, Path]:
@@ -30,9 +36,11 @@ def save_study(study: Study, path: str | Path) -> tuple[Path, Path]:
     table, plot = study_files(path)
     value, method, radius, seed = np.indices(study.rms_k.shape).reshape(4, -1)
     fixed = {name: size for name, size in vars(study.errors).items() if size}
+    keys = {"format": "sarad-study", "format_version": 1, "subject": study.subject}
+    keys |= {"unit": study.unit} if study.unit != "K" else {}
     write_table(
         table,
-        {"format": "sarad-study", "format_version": 1, "subject": study.subject, **fixed},
+        keys | fixed,
         {
             study.parameter: study.values[value],
             "method": np.array(study.methods)[method],
@@ -42,6 +50,19 @@ def save_study(study: Study, path: str | Path) -> tuple[Path, Path]:
             "change_k": study.change_k.ravel(),
         },
     )
+    if costs := study.costs:
+        rank, method, radius = np.indices(costs.change_k.shape).reshape(3, -1)
+        columns: dict[str, Any] = {
+            "rank": rank + 1,
+            "channel": costs.channels[rank],
+            "pairs": costs.pairs[rank],
+        }
+        columns |= {
+            "method": np.array(study.methods)[method],
+            "radius_deg": study.radii_deg[radius],
+        }
+        columns["change_k"] = costs.change_k.ravel()
+        write_table(channels_file(path), keys | {"format": "sarad-channel-costs"}, columns)
     with replacing(plot) as scratch:
         study_figure(study).savefig(scratch, dpi=120)
     return table, plot
@@ -68,7 +89,10 @@ def describe_study(
         lines = [title, line("method", study.parameter, radii)]
         for method, rows in zip(study.methods, scores_k.mean(-1).swapaxes(0, 1), strict=True):
             for value, row in zip(study.values, rows, strict=True):
-                cells = [f"{rms:.2f}" if np.isfinite(rms) else "-" for rms in row]
+                cells = [
+                    f"{rms:{'.2f' if study.has_truth else '.3g'}}" if np.isfinite(rms) else "-"
+                    for rms in row
+                ]
                 lines.append(line(method, f"{value:g}", cells))
         return "\n".join(lines)
 
@@ -78,6 +102,13 @@ def describe_study(
             lines.append(line(method, "", [bound(value) for value in row]))
         return "\n".join(lines)
 
+    if not study.has_truth:
+        title = f"{study.subject}: RMS change in {_unit(study)} from the undisturbed map"
+        parts = [means(f"{title}, by field radius, mean of {_seeds(study)}", study.change_k)]
+        if bound_k := change_limit_k or limit_k:
+            most = study.tolerated(bound_k, change=True)
+            parts.append(verdict(f"the change within {bound_k:g} {_unit(study)}", most))
+        return "\n\n".join(parts + _ranking(study))
     title = f"{study.subject}: RMS error in K by field radius, mean of {_seeds(study)}"
     parts = [means(title, study.rms_k)]
     if np.isfinite(study.change_k).any():
@@ -92,6 +123,25 @@ def describe_study(
     return "\n\n".join(parts)
 
 
+def _ranking(study: Study) -> list[str]:
+    if (costs := study.costs) is None:
+        return []
+    lines = [
+        f"Channels by what their loss costs: RMS change in {_unit(study)} "
+        f"within {study.radii_deg[-1]:g}°",
+        "rank  channel  pairs" + "".join(f"  {method:>8}" for method in study.methods),
+    ]
+    for rank, (channel, pairs) in enumerate(zip(costs.channels, costs.pairs, strict=True)):
+        changes = zip(costs.change_k[rank, :, -1], study.methods, strict=True)
+        cells = "".join(f"  {change:>{max(8, len(name))}.3g}" for change, name in changes)
+        lines.append(f"{rank + 1:>4}  {channel:>7}  {pairs:>5}{cells}")
+    return ["\n".join(lines)]
+
+
+def _unit(study: Study) -> str:
+    return "K" if study.unit == "K" else "the map's units"
+
+
 def _seeds(study: Study) -> str:
     return f"{len(study.seeds)} seed" + "s" * (len(study.seeds) != 1)
 
@@ -101,12 +151,15 @@ def study_figure(study: Study) -> "Figure":
     from matplotlib import colormaps
     from matplotlib.figure import Figure
 
-    count = len(study.methods)
-    figure = Figure(figsize=(max(7, 3.4 * count + 1.5), 7), layout="constrained")
+    count, shown = len(study.methods), [study.rms_k] * study.has_truth + [study.change_k]
+    height = len(shown) + bool(study.costs)
+    figure = Figure(figsize=(max(7, 3.4 * count + 1.5), 3.5 * height), layout="constrained")
     figure.suptitle(f"{study.subject}: mean and spread of {_seeds(study)}", parse_math=False)
-    rows = figure.subplots(2, count, sharex=True, sharey="row", squeeze=False)
+    grid = figure.add_gridspec(height, 1)
+    curves = grid[: len(shown)].subgridspec(len(shown), count)
+    rows = curves.subplots(sharex=True, sharey="row", squeeze=False)
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(study.values)))
-    for panels, scores in zip(rows, (study.rms_k, study.change_k), strict=True):
+    for panels, scores in zip(rows, shown, strict=True):
         for axes, by_value in zip(panels, scores.swapaxes(0, 1), strict=True):
             for value, trials, colour in zip(study.values, by_value, colours, strict=True):
                 mean, spread = trials.mean(axis=1), trials.std(axis=1)
@@ -116,12 +169,19 @@ def study_figure(study: Study) -> "Figure":
                 )
             axes.grid(alpha=0.3)
         panels[0].set_ylim(bottom=0)
-    for top, bottom, method in zip(*rows, study.methods, strict=True):
+    for top, bottom, method in zip(rows[0], rows[-1], study.methods, strict=True):
         top.set_title(method)
         bottom.set_xlabel("field radius (°)")
     rows[0, 0].set_ylabel("RMS error from the scene (K)")
-    rows[1, 0].set_ylabel(f"RMS change from {study.parameter} = 0 (K)")
+    rows[-1, 0].set_ylabel(f"RMS change from {study.parameter} = 0 ({_unit(study)})")
+    if costs := study.costs:
+        bars, places = figure.add_subplot(grid[-1]), np.arange(len(costs.channels))
+        bars.bar(places, costs.change_k[:, 0, -1])
+        step = -(-len(places) // 70)
+        bars.set_xticks(places[::step], costs.channels[::step], fontsize=6, rotation=90)
+        bars.set(xlabel="channel lost", ylabel=f"RMS change ({_unit(study)})", xmargin=0.01)
+        bars.set_title(f"{study.methods[0]}, within {study.radii_deg[-1]:g}°")
     lines = rows[0, 0].get_lines()
-    shown = lines[:: -(-len(lines) // _MOST_LEGEND_LINES)]
-    figure.legend(handles=shown, title=study.parameter, loc="outside right center")
+    listed = lines[:: -(-len(lines) // _MOST_LEGEND_LINES)]
+    figure.legend(handles=listed, title=study.parameter, loc="outside right center")
     return figure

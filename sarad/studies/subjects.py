@@ -54,6 +54,13 @@ class Subject(Protocol):
     def measure(self, errors: Errors, seed: int) -> tuple[Visibilities, Truth]: ...
 
 
+def radii_within(sine: float) -> list[float]:
+    """A few round radii, in degrees, out to a field's edge or to 60°."""
+    widest = min(60.0, np.degrees(np.arcsin(min(sine, 1))))
+    step = next((step for step in (10, 5, 2, 1) if widest >= 4 * step), widest / 4)
+    return [float(step * n) for n in range(1, int(widest / step) + 1)]
+
+
 @dataclass(frozen=True, eq=False)
 class ArraySubject:
     """An array over the Earth."""
@@ -74,10 +81,7 @@ class ArraySubject:
     def radii_deg(self) -> list[float]:
         """Up to 60°, or to where the image starts to repeat."""
         lattice = design_lattice(self.mission.layout)
-        sine = 1.0 if lattice is None else np.hypot(*lattice.aliases.T).min() / 2
-        widest = min(60.0, np.degrees(np.arcsin(min(sine, 1))))
-        step = next((step for step in (10, 5, 2, 1) if widest >= 4 * step), widest / 4)
-        return [float(step * n) for n in range(1, int(widest / step) + 1)]
+        return radii_within(1.0 if lattice is None else np.hypot(*lattice.aliases.T).min() / 2)
 
     @property
     def options(self) -> ImagingOptions:

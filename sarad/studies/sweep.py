@@ -1,26 +1,24 @@
 """Run the trials of a study, and score their maps."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from recon.errors import DataError, DataWarning
-from recon.imaging import reconstruct
-from recon.maps import BrightnessMap
+from recon.errors import DataError
 from recon.methods import find_method
 from recon.options import ImagingOptions
 from recon.tables import suggestion
 from sarad.parallel import Progress, parallel_results
+from sarad.studies.channels import ChannelCosts, channel_costs
+from sarad.studies.measured import MeasuredSubject
+from sarad.studies.scoring import changes_within, probed_maps, rms_within
 from sarad.studies.subjects import Subject
 from simulators.arrays.errors import Errors
 
 _MAX_TRIALS = 100_000
-_PROBES_ACROSS = 64
 _GROWTH = 1.1
 
 _Real = NDArray[np.float64]
@@ -39,9 +37,16 @@ class Study:
     errors: Errors
     """The errors that were held fixed."""
     rms_k: _Real
-    """RMS difference from the scene, within each radius."""
+    """RMS difference from the scene, within each radius. Measured data have none."""
     change_k: _Real
     """RMS difference from the same method's map with the swept error at zero."""
+    costs: ChannelCosts | None = None
+    """Of measured data with antenna numbers: what the loss of each channel costs."""
+    unit: str = "K"
+
+    @property
+    def has_truth(self) -> bool:
+        return bool(np.isfinite(self.rms_k).any())
 
     def tolerated(self, limit_k: float | None = None, *, change: bool = False) -> _Real:
         """[method, radius]: the value at which the mean error first passes a limit.
@@ -93,6 +98,7 @@ def run_study(
     errors: Errors | None = None,
     window: str | None = None,
     changes: bool = True,
+    rank: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -102,6 +108,7 @@ def run_study(
     A seed fixes the scene and every error's draw, so the values differ in that one error's size
     alone, and the results do not depend on where the trials run. ``changes=False`` leaves
     ``change_k`` as NaN, and so saves the trials at zero if that is not among the values.
+    ``rank=False`` saves the maps that rank a measured array's channels.
     """
     errors = errors or Errors()
     if parameter not in vars(errors):
@@ -127,23 +134,32 @@ def run_study(
         subject.check(case)
 
     options = replace(subject.options, window=window, fov_deg=float(radii[-1]))
+    measured = subject if isinstance(subject, MeasuredSubject) else None
+    ranked = len(measured.channels) + 1 if measured and rank and len(measured.channels) else 0
+    count = len(seeds) * len(cases)
+
+    def stage(start: int) -> Progress | None:
+        return (lambda done, _: progress(start + done, count + ranked)) if progress else None
+
     trials = parallel_results(
         partial(_trial, subject, names, options, radii),
         [(case, seed) for seed in seeds for case in cases],
         workers=workers,
         scheduler=scheduler,
-        progress=progress,
+        progress=stage(0),
     )
     rms_k, change_k = np.empty((2, len(sizes), len(names), len(radii), len(seeds)))
-    distance = np.hypot(*_probes(radii[-1]).T)
     for index, (scores, probed) in enumerate(trials):
         column, row = divmod(index, len(sizes))
         if row == 0:
             unspoilt = probed if changes else np.nan
         rms_k[row, ..., column] = scores
-        change_k[row, ..., column] = [_rms_within(d, distance, radii) for d in probed - unspoilt]
-    if np.isnan(rms_k).all():
+        change_k[row, ..., column] = changes_within(probed - unspoilt, radii)
+    if np.isnan([rms_k, change_k]).all():
         raise DataError("no method gave a map in any trial")
+    costs = None
+    if measured and ranked:
+        costs = channel_costs(measured, names, options, radii, workers, scheduler, stage(count))
     asked = np.isin(sizes, swept)
     return Study(
         subject.name,
@@ -155,6 +171,8 @@ def run_study(
         errors,
         rms_k[asked],
         change_k[asked],
+        costs,
+        measured.unit if measured else "K",
     )
 
 
@@ -167,39 +185,10 @@ def _trial(
 ) -> tuple[_Real, _Real]:
     """Each method's scores, and its map at the probes, which is all that has to be sent back."""
     vis, truth = subject.measure(*case)
-    probes = _probes(radii_deg[-1])
+    maps, probed = probed_maps(vis, methods, options, radii_deg[-1])
     scores = np.full((len(methods), len(radii_deg)), np.nan)
-    probed = np.full((len(methods), len(probes)), np.nan)
-    for row, method in enumerate(methods):
-        try:
-            found = reconstruct(vis, method, options, warn_of_rail=False)
-        except DataError as error:
-            warnings.warn(f"{method} refused some trials: {error}", DataWarning, stacklevel=1)
-            continue
-        distance = np.hypot(found.xi, found.eta)
-        scores[row] = _rms_within(found.tb - truth(found), distance, radii_deg)
-        probed[row] = _nearest(found, probes)
-        if np.isnan(found.tb[distance < 0.99 * np.sin(np.radians(radii_deg[-1]))]).any():
-            message = f"{method} leaves part of the widest field blank, and is scored on the rest"
-            warnings.warn(message, DataWarning, stacklevel=1)
+    for row, found in enumerate(maps):
+        if found is not None:
+            distance = np.hypot(found.xi, found.eta)
+            scores[row] = rms_within(found.tb - truth(found), distance, radii_deg)
     return scores, probed
-
-
-def _probes(radius_deg: float) -> _Real:
-    """Fixed directions, at which maps on different grids can be compared."""
-    axis = np.linspace(-1, 1, _PROBES_ACROSS + 1) * np.sin(np.radians(radius_deg))
-    return np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-
-
-def _nearest(found: BrightnessMap, probes: _Real) -> _Real:
-    pixels = np.column_stack([found.xi.ravel(), found.eta.ravel()])
-    distance, index = KDTree(pixels).query(probes)
-    # A linear array's map is one line: only the probes along it count.
-    reach = np.ptp(probes) / _PROBES_ACROSS if found.tb.ndim == 1 else np.inf
-    return np.where(distance <= 0.75 * reach, found.tb.ravel()[index], np.nan)
-
-
-def _rms_within(difference: _Real, distance: _Real, radii_deg: _Real) -> list[float]:
-    known = np.isfinite(difference)
-    fields = (difference[known & (distance <= sine)] for sine in np.sin(np.radians(radii_deg)))
-    return [float(np.sqrt(np.mean(field**2))) if field.size else np.nan for field in fields]

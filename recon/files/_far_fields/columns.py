@@ -116,13 +116,15 @@ def read_columns(runs: list[Run]) -> list[FarField]:
 
 def _fields(run: Run, titles: list[str], in_db: bool) -> Iterator[FarField]:
     """One for each frequency and element, and for each setting that titles fix."""
-    numbers = run.numbers(len(titles), allow_empty=True)
+    table = run.table(len(titles))
     axes: dict[str, _Real] = {}
     groups: dict[tuple[tuple[str, str], ...], dict[_Title, _Real]] = {}
-    for title, column in zip(titles, numbers.T, strict=True):
+    for title, name in zip(titles, table.titles, strict=True):
         if axis := _axis(title):
+            column = table.numbers(name)
             axes[axis] = _in_plain_units(run, axis, plain_name(title).rpartition("_")[2], column)
         elif quantity := _quantity(title, in_db):
+            column = table.numbers(name)
             group = groups.setdefault(tuple(_fixed(title).items()), {})
             if quantity in group and not np.array_equal(group[quantity], column, equal_nan=True):
                 cause = f"{title!r} is not the first column of its kind, and is ignored"
@@ -135,7 +137,7 @@ def _fields(run: Run, titles: list[str], in_db: bool) -> Iterator[FarField]:
             if name in _AXES and (found := re.fullmatch(r"([-+\d.e]+)\s*(\w*)", text)):
                 place[name] = _in_plain_units(run, name, found[2], np.array(float(found[1])))
         theta, phi, hertz, element, _ = np.broadcast_arrays(
-            *(place[name] for name in _AXES), numbers[:, 0]
+            *(place[name] for name in _AXES), run.text.lines
         )
         power, components = _power_and_components(run, group, phi)
         label = " ".join(f"{name}={text}" for name, text in fixed if name not in _AXES)

@@ -17,7 +17,7 @@ def is_grasp(runs: list[Run]) -> bool:
     """Whether it opens with a cut's seven numbers, of which the last three are small codes."""
     if runs[0].width != 7 or len(runs[0]) < 2 or runs[0].part(1).width not in (4, 6):
         return False
-    *_, kind, cut, count = runs[0].part(0, 1).numbers()[0]
+    *_, kind, cut, count = runs[0].part(0, 1).numbers(7)[0]
     return abs(kind) in range(1, 10) and cut in (_POLAR, _CONICAL) and count in (2, 3)
 
 
@@ -51,7 +51,7 @@ def is_hfss(runs: list[Run]) -> bool:
     """Whether it opens with two ranges, and goes on with fields in four columns."""
     first, last = runs[0], runs[-1]
     ranges = len(first) > 1 and first.width == first.part(1).width == 3
-    return ranges and (len(first) == 2 < len(runs) + 1 or last.part(len(last) - 1).width == 4)
+    return ranges and (last.width == 4 or (len(first) > 2 and first.part(2).width == 4))
 
 
 def read_hfss(runs: list[Run]) -> list[FarField]:

@@ -20,7 +20,10 @@ def register(app: typer.Typer) -> None:
 def study(
     instrument: Annotated[
         str,
-        typer.Argument(metavar="INSTRUMENT", help=f"bench, bench:economical, {LAYOUTS}."),
+        typer.Argument(
+            metavar="INSTRUMENT",
+            help=f"bench, bench:economical, {LAYOUTS}; or a run or visibilities, as measured.",
+        ),
     ],
     vary: Annotated[
         list[str],
@@ -59,14 +62,21 @@ def study(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     build: options.Build = "perfect",
+    calibration: options.Calibration = None,
+    no_rank: Annotated[
+        bool, switch("--no-rank", "Measured data: do not rank the channels.")
+    ] = False,
     **given: Any,
 ) -> None:
     """Sweep one error over seeds and methods, and say how much of it can be borne.
 
     The other error options stay fixed. For the bench, --scene is emi, plate, ln2 or a file, and
-    each seed draws its own --build, which is imaged with no survey.
+    each seed draws its own --build, which is imaged with no survey. Measured data have no truth,
+    so their score is the change from the undisturbed map.
     """
+    from recon.files import holds_visibilities
     from sarad import studies
+    from sarad.studies.report import channels_file
 
     if len(vary) > 1:
         raise typer.BadParameter(
@@ -82,11 +92,20 @@ def study(
         )
     studies.study_files(output, [instrument, given["scene"], given["pattern"]])
     settings = mission_settings(given)
+    subject: studies.MeasuredSubject | studies.ArraySubject | studies.BenchSubject
+    if Path(instrument).is_file() and holds_visibilities(instrument):
+        if build != "perfect":
+            raise typer.BadParameter("it is for the simulated bench", param_hint="--build")
+        settings |= {"subtract_earth": subtract_earth, "calibration": calibration}
+        subject = studies.measured_subject(instrument, **settings)
+    elif calibration:
+        raise typer.BadParameter("it is for a measured run", param_hint="--calibration")
+    else:
+        settings |= {"subtract_earth": subtract_earth, "build": build}
+        subject = studies.study_subject(instrument, **settings)
     with progress_bar("study") as progress:
         result = studies.run_study(
-            studies.study_subject(
-                instrument, subtract_earth=subtract_earth, build=build, **settings
-            ),
+            subject,
             parameter.strip().replace("-", "_"),
             studies.parse_values(values),
             methods=[name.strip() for names in method or () for name in names.split(",")],
@@ -94,10 +113,11 @@ def study(
             radii_deg=None if radii_deg is None else studies.parse_values(radii_deg),
             errors=given_errors(given),
             window=window,
+            rank=not no_rank,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
         )
-    files = studies.save_study(result, output)
+    files = [*studies.save_study(result, output), *[channels_file(output)] * bool(result.costs)]
     print(studies.describe_study(result, limit_k, change_limit_k))
     print("\nWrote", ", ".join(map(str, files)))
