@@ -15,7 +15,7 @@ from recon.solvers.modes import Array
 from recon.solvers.problem import Problem
 from recon.solvers.reduced import ReducedModel
 
-_DAMPING = 0.03
+_DAMPING = 0.4
 """Over a typical mode's squared gain. Weaker modes are left to the map."""
 _STEPS = 40
 

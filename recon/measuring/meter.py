@@ -110,6 +110,9 @@ class MapMeter(Meter):
         self._image = solution.image + problem.level
         self._field = grid.inside & np.isfinite(pattern_gain(solved, grid.xi, grid.eta))
         support, self._aliased = _extent(solution)
+        # Over a whole sky, an alias may be anything from the cold sky to twice the scene's mean.
+        typical_k = np.sqrt(np.mean(self._image[self._field] ** 2)) * (grid.radius == 1)
+        self._unknown_k = typical_k * self._aliased * support
         moved = [problem.whiten(change) for change in changes(vis, variants, solution)]
         residual = problem.data - problem.apply(solution.image)
         self._inverse, rows = invert(problem, support, np.array([residual, *moved]))
@@ -123,7 +126,7 @@ class MapMeter(Meter):
         white = np.random.default_rng(0).standard_normal(grid.shape) * grid.inside
         missed = white - self._inverse.back(self._inverse.weights(white))
         sharp = solution.map.method == "tv"
-        self._unseen = Unseen(solution.image, grid, self.longest, sharp=sharp, missed=missed)
+        self._unseen = Unseen(solution.image, grid, self.longest, missed, sharp=sharp)
         options.report(1, 1)
 
     def measure(self, region: Region) -> Measurement:
@@ -131,7 +134,7 @@ class MapMeter(Meter):
 
     def examine(self, region: Region) -> tuple[Measurement, list[Shift]]:
         """The measurement, and how each error of calibration moves it."""
-        footprint, beyond = self.frame.footprint(region, self._field)
+        footprint, beyond = self.frame.footprint(region, self._field.astype(float))
         weights = self._inverse.weights(footprint)
         leftover = footprint - self._inverse.back(weights)
         shifts = [
@@ -142,7 +145,7 @@ class MapMeter(Meter):
             region,
             mean_k=float(np.vdot(footprint, self._image) + weights @ self._residual),
             noise_k=self._noise * float(np.linalg.norm(weights)),
-            method_k=self._unseen.sigma(leftover),
+            method_k=self._unseen.sigma(leftover, self._unknown_k),
             shares_k=by_cause(shifts),
             doubts=dict(self._doubts_of_region(footprint, leftover, beyond)) | self._doubts,
             unit=self.map.unit,
@@ -160,7 +163,7 @@ class MapMeter(Meter):
         # logarithm is averaged, lest the steep rim spread inward; that is low by 1/n.
         around = np.exp(-((8 * frequency) ** 2))
         level = filtered(np.log(power + 1e-300) * self._field, around)
-        level /= np.maximum(filtered(self._field * 1.0, around), 1e-3)
+        level /= np.maximum(filtered(self._field.astype(float), around), 1e-3)
         sigma = self._noise * np.exp((level * self._field + 1 / _PROBES) / 2)
         places = np.nan_to_num(self.frame.indices(xi, eta), nan=-9)
         tb, sigma = (
@@ -203,7 +206,7 @@ def _extent(solution: Solution) -> tuple[Array, Array]:
         support *= np.where(earth.contains(grid.xi, grid.eta), 1, 0.01)
     else:
         free = assemble_map(solution.problem.vis, solution.image, grid.xi, grid.eta, {}).alias_free
-    return support, np.zeros(grid.shape) if free is None else 1.0 - free
+    return support, np.zeros(grid.shape) if free is None else (~free).astype(float)
 
 
 def _doubts_of_map(shown: BrightnessMap, solution: Solution) -> Iterator[tuple[str, str]]:
