@@ -8,9 +8,9 @@ import numpy as np
 from recon.errors import DataWarning
 from recon.fit import SPARE_VALUES, noise_ceiling, redundant_scatter
 from recon.maps import BrightnessMap
+from recon.narrow import solve_in_field
 from recon.options import ImagingOptions
 from recon.visibilities import Visibilities
-from recon.zero_baseline import solve_with_mean
 
 _DRAWS = 20
 _NUDGE = 0.5
@@ -33,7 +33,7 @@ def with_error_bars(
         values = vis.values + real + 1j * imaginary * ~vis.zero_baseline
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The map itself has given them.
-            other = solve_with_mean(
+            other = solve_in_field(
                 "auto" if "sharp_advantage" in found.parameters else found.method,
                 replace(vis, values=values, sigma=stated),
                 options.share(done / _DRAWS, (done + 1) / _DRAWS),

@@ -36,11 +36,16 @@ def phase_centre(vis: Visibilities) -> dict[str, Any]:
     return {"phase_centre": place | {"frame": str(vis.notes.get("frame", "icrs"))}} if known else {}
 
 
+def is_long(vis: Visibilities) -> bool:
+    """Whether the whole sky is too many beams wide for one map."""
+    longest = np.hypot(vis.u, vis.v)[vis.used].max(initial=0)
+    return vis.geometry == "far" and longest > (_LONG_IF_POINTED if phase_centre(vis) else _LONG)
+
+
 def solve_in_field(method: str, vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     """A method's map, of a part of the sky if the whole is too many beams wide."""
     longest = float(np.hypot(vis.u, vis.v).max())
-    is_long = longest > (_LONG_IF_POINTED if phase_centre(vis) else _LONG)
-    if vis.geometry != "far" or not is_long:
+    if not is_long(vis):
         return solve_with_mean(method, vis, options)
     if options.fov_deg is None:
         options = replace(options, fov_deg=float(np.degrees(np.arcsin(_FRINGES / longest))))

@@ -14,6 +14,7 @@ from recon.forward import is_narrow
 from recon.grid import nyquist_pixels, scene_radius
 from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
+from recon.narrow import is_long
 from recon.options import ImagingOptions
 from recon.readiness import ready_samples
 from recon.solvers.modes import Array
@@ -50,6 +51,8 @@ def solve(
     """
     if vis.used.sum() < _FEWEST_SAMPLES or vis.zero_baseline[vis.used].all():
         raise DataError(f"measuring needs {_FEWEST_SAMPLES} or more samples that are not flagged")
+    if is_long(vis):
+        raise DataError("measuring needs a model of the whole sky, which is too many beams wide")
     shown, solution = _attempt(vis, method, options.share(0, 0.7))
     if solution is None:
         plain = replace(options.share(0.7, 1), **_OF_ONE_MAP)
@@ -66,7 +69,8 @@ def solve(
 
 
 _EARTH: dict[str, Any] = dict.fromkeys(["tilt_deg", "sky_k", "earth_k"])
-_OF_ONE_MAP: dict = {"error_bars": False} | dict.fromkeys(  # type: ignore[type-arg]
+_OF_ONE_MAP: dict[str, Any] = {"error_bars": False}
+_OF_ONE_MAP |= dict.fromkeys(
     ["window", "weighting", "pixels", "fov_deg", "weight", "iterations", "lower_k", "upper_k"]
 )
 
