@@ -118,13 +118,13 @@ def _transform(
     return np.asarray(finufft.nufft2d3(x, y, strengths + 0j, u, v, eps=1e-8, isign=-1, nthreads=1))
 
 
-def warn_of_misfit(chi_square: float, count: int) -> list[str]:
+def warn_of_misfit(chi_square: float, count: int, over: str = "a value") -> list[str]:
     """Warn if the residual is well beyond noise, and give the same words as a remark."""
     # A real calibration leaves errors of about half the noise, which should not raise an alarm.
     if chi_square <= 1.5 + 4 * np.sqrt(2 / max(count, 1)):
         return []
     message = (
-        f"{MISFIT}: chi-square is {chi_square:.3g} a value, where noise gives 1. Check sigma, the "
+        f"{MISFIT}: chi-square is {chi_square:.3g} {over}, where noise gives 1. Check sigma, the "
         "calibration, the pattern, the background and any bounds, or try another method."
     )
     return [warn_and_remark(message, "misfit")]

@@ -62,3 +62,13 @@ def likeliest_weights(gains: Array, data: Array) -> Array:
     spread = 1 + gains**2 / weights[:, None]
     surprise = np.log(spread).sum(axis=1) + data**2 @ (1 / spread).T
     return np.asarray(weights[np.argmin(surprise, axis=-1)])
+
+
+def fewer_rows(matrix: Array, data: Array) -> tuple[Array, Array]:
+    """A tall system turned into its independent rows, less those that measure nothing."""
+    normal = matrix.T @ matrix
+    floor = (_WEAKEST / 10) ** 2 * normal.diagonal().max()
+    factor, order, rank, _ = lapack.dpstrf(normal.T, floor, overwrite_a=True)
+    factor, order = np.triu(factor[:rank]), order - 1
+    data = linalg.solve_triangular(factor[:, :rank], (data @ matrix)[order[:rank]], trans="T")
+    return factor[:, np.argsort(order)], data

@@ -19,7 +19,7 @@ from recon.maps import BrightnessMap
 from recon.options import Bound, ImagingOptions
 from recon.samples import merge_redundant
 from recon.solvers.gram import Gram
-from recon.solvers.modes import Array, Modes, singular_modes
+from recon.solvers.modes import Array, Modes, fewer_rows, singular_modes
 from recon.solvers.reduced import ReducedModel
 from recon.visibilities import Visibilities
 
@@ -28,6 +28,10 @@ _FAINT = 3e-3
 _CLEANEST = 3e-4
 """No model is trusted to better than this fraction of the signal."""
 _FEW_ROWS = 400
+_TALL = 1.3
+_MANY_BEYOND = 500
+"""So many values beyond the matrix's rows would water down a sign of trouble within them."""
+_ENOUGH_SPARE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +132,8 @@ class Problem:
                 inside = np.vstack([inside, (turn * sizes).T])
                 matrix = np.pad(matrix, ((0, len(sizes)), (0, 0)))
             matrix = matrix - inside @ (inside.T @ matrix)
+        if _FEW_ROWS < nodes < rows / _TALL and is_narrow(self.vis, self.grid.radius):
+            matrix, few = fewer_rows(matrix, few)
         return System(matrix, few, model.basis)
 
     @cached_property
@@ -136,7 +142,7 @@ class Problem:
         if self.is_wide or self.grid.direction:
             return None
         rows, nodes = self.system.matrix.shape
-        return Gram(self.system.matrix) if _FEW_ROWS < rows <= 1.3 * nodes else None
+        return Gram(self.system.matrix) if _FEW_ROWS < rows <= _TALL * nodes else None
 
     @cached_property
     def modes(self) -> Modes:
@@ -147,13 +153,21 @@ class Problem:
         """The sum of squares that no map could fit, and the number of values that it is over."""
         if self.is_wide:  # Only the scatter of redundant samples is known without the matrix.
             return (0.0, 0) if self._free else redundant_scatter(self.vis)
+        data = self.system.data
         if self.gram:
-            data = self.system.data
             power, spare = self.gram.faint_part(data, _FAINT)
-            power += max(float(self.data @ self.data - data @ data), 0.0)
-            return power, max(self.count - len(data) + round(spare), 0)
-        fitted = self.modes.data[self.modes.gains > _FAINT * self.modes.gains[0]]
-        return max(float(self.data @ self.data - fitted @ fitted), 0.0), self.count - len(fitted)
+        else:
+            fitted = self.modes.data[self.modes.gains > _FAINT * self.modes.gains[0]]
+            power, spare = float(data @ data - fitted @ fitted), len(data) - len(fitted)
+        rest, beyond = float(self.data @ self.data - data @ data), self.count - len(data)
+        total, count = max(power + rest, 0.0), max(round(spare) + beyond, 0)
+        if beyond > _MANY_BEYOND:
+            # A source just outside the field shows within the rows: more samples must not hide it.
+            few = max(round(spare), _ENOUGH_SPARE)
+            power += rest * (few - spare) / beyond
+            if power / few > total / count * (1 + 3 * np.sqrt(2 / few)):
+                return power, few
+        return total, count
 
     @cached_property
     def noise(self) -> float:
@@ -227,7 +241,7 @@ class Problem:
         self.options.solved(self, image)
         chi_square = float(np.sum((self.data - self.apply(image)) ** 2)) / max(self.count, 1)
         fit = {"chi_square": chi_square / (self.noise**2 if self.vis.sigma is None else 1)}
-        remarks = warn_of_misfit(fit["chi_square"], self.count)
+        remarks = warn_of_misfit(fit["chi_square"], self.count) or self._hidden_misfit(image)
         if self.vis.sigma is None:
             fit["estimated_sigma"] = self.noise
             remarks.append(
@@ -255,6 +269,15 @@ class Problem:
             sigma = np.where(hidden, np.nan, sigma)
         result = assemble_map(self.vis, np.where(hidden, np.nan, tb), grid.xi, grid.eta, found_all)
         return replace(result, tb_sigma=sigma, remarks=tuple(remarks))
+
+    def _hidden_misfit(self, image: Array) -> list[str]:
+        """A warning of a misfit that is lost in the noise of many more samples than are needed."""
+        if self.is_wide or self.vis.sigma is None or self.count < 2 * len(self.system.data):
+            return []
+        system = self.system
+        residual = system.data - system.matrix @ system.basis.gather(image)
+        over = "a value once redundant samples are averaged"
+        return warn_of_misfit(float(np.mean(residual**2)), len(residual), over)
 
     def whiten(self, values: NDArray[np.complex128]) -> Array:
         """Real parts and then imaginary parts, over their sigma."""

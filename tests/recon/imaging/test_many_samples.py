@@ -7,11 +7,13 @@ import pytest
 
 from recon.as_built import AsBuilt
 from recon.background import by_length
+from recon.errors import DataWarning
 from recon.forward import MatrixModel
 from recon.grid import PixelGrid
 from recon.imaging import reconstruct
 from recon.options import ImagingOptions
 from recon.patterns import GaussianPattern
+from recon.solvers.modes import fewer_rows
 from recon.solvers.problem import Problem
 from recon.solvers.reduced import ReducedModel
 from recon.visibilities import Visibilities
@@ -97,6 +99,27 @@ def test_ten_times_the_samples_give_the_same_map_in_the_same_memory(observe, err
     assert usual.method == many.method == "tv"
     assert error_k(many, EDGE) < 1.3 * error_k(usual, EDGE)
     assert many.parameters["chi_square"] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The map falls")
+def test_many_samples_do_not_hide_a_target_outside_the_field(observe, error_k):
+    scene = Scene.from_rectangles([(0, 0, 0.2, 0.2, 77), (0.55, 0.1, 0.12, 0.4, 10)], 290)
+    vis = observe(scene, rings=10, angles=440, noise_k=0.55)
+    with pytest.warns(DataWarning, match="once redundant samples are averaged"):
+        confined = reconstruct(vis, "tv")
+    assert confined.parameters["chi_square"] < 1.5  # Too low for the plain warning.
+    assert error_k(reconstruct(vis), scene) < 0.7 * error_k(confined, scene)
+
+
+def test_a_tall_system_keeps_its_misfits_in_fewer_rows():
+    random = np.random.default_rng(0)
+    matrix = random.standard_normal((90, 12)) * np.geomspace(1, 1e-4, 12) @ random.random((12, 20))
+    data, trials = random.standard_normal(90), random.normal(0, 100, (3, 20))
+    few, turned = fewer_rows(matrix, data)
+    assert few.shape == (12, 20)
+    left_out = [np.sum((data - matrix @ x) ** 2) - np.sum((turned - few @ x) ** 2) for x in trials]
+    assert left_out == pytest.approx([data @ data - turned @ turned] * 3)
 
 
 def test_lengths_that_jitter_share_their_integrals():
