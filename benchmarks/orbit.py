@@ -1,9 +1,10 @@
-"""The joint inversion: its growth against one dense solve, and a whole SMOS orbit.
+"""The joint inversion: its growth against one dense solve, real ground, and the size of SMOS.
 
-    python benchmarks/orbit.py [--part growth|full] [--observations FILE.h5]
+    python benchmarks/orbit.py [--part growth|ground|full|gaps] [--observations FILE.h5] [--seed N]
 
 The full size is 69 elements with a pattern each (4693 real rows), 5000 snapshots and 2 × 200
-splines. It runs ``sarad orbit`` as a user would, and fails above 6 GB. Needs psutil.
+splines: a closed orbit, or for gaps an open segment that has lost a tenth of them. It runs
+``sarad orbit`` as a user would, and fails above 6 GB. Needs psutil.
 """
 
 import argparse
@@ -12,22 +13,30 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import psutil
-from scipy import linalg
+from scipy import linalg, ndimage
 from threadpoolctl import threadpool_limits
 
 from recon.orbit.files import read_orbit_map
+from recon.orbit.geometry import Orbit
 from recon.orbit.inversion import run_inversion
 from recon.orbit.observations import Observations
 from recon.orbit.plan import Plan, plan_inversion
 from recon.orbit.settings import Settings
 from sarad.orbit import plan_flight
+from simulators.orbit.flight import fly
+from simulators.orbit.scenes import generated_scene, resample
 
+PARTS = ("growth", "ground", "full", "gaps")
 MOST_GB = 6.0
 AIM_MINUTES = 10.0
+BLUR_KM = 100.0
+"""Of a Gaussian about as wide at half height as the beam of y:4 is at 40°."""
 
 
 def growth() -> None:
@@ -62,10 +71,40 @@ def growth() -> None:
     print("time grows as snapshots^{:.1f}".format(*_exponents(sizes)))
 
 
-def full_size(observations: Path, folder: Path) -> bool:
+def real_ground(seed: int) -> bool:
+    """Fresnel's law under 13 elements, with no basis and no option given."""
+    print("At 40° within 500 km of the track; the targets are 1.5 K RMS and 6 K at worst.")
+    print(f"For a shore, both the map and the scene are blurred by σ = {BLUR_KM:g} km first.")
+    print("scene  pol     RMS   worst   unblurred RMS   its ratio to sigma   misfit")
+    orbit, met = Orbit(700, tilt_deg=10), True
+    flight = plan_flight("y:4", orbit, snapshots=64, step_km=50)
+    for draw, (kind, pol) in enumerate(product(("soil", "sea", "shore"), "HV"), seed):
+        scene = generated_scene(kind, orbit, 12_800, flight.pixel_km, draw, pol)
+        exact = fly(flight, scene)
+        shape = (len(exact), 2 * len(exact.ant1))
+        noise_k = np.random.default_rng(draw).normal(0, 0.02, shape).view(complex)
+        data = replace(exact, visibilities=exact.visibilities + noise_k, basis=None)
+        found = run_inversion(plan_inversion(data, Settings())).map
+        errors_k = found.brightness(40) - resample(scene, found.x_km, found.y_km).brightness(40)
+        near = np.abs(found.x_km) <= 500
+        blur = BLUR_KM / flight.step_km if kind == "shore" else 0
+        scored_k = ndimage.gaussian_filter(errors_k, blur)[near]
+        rms_k, raw_k, sigma_k = (
+            np.sqrt(np.mean(values**2))
+            for values in (scored_k, errors_k[near], found.sigma(40)[near])
+        )
+        worst_k = np.abs(scored_k).max()
+        print(f"{kind:6} {pol:3} {rms_k:7.2f} {worst_k:7.2f} {raw_k:15.2f}", end=" ")
+        print(f"{raw_k / sigma_k:20.2f} {found.settings['misfit']:8.2f}")
+        met &= rms_k <= 1.5 and worst_k <= 6
+    return met
+
+
+def full_size(observations: Path, folder: Path, gaps: bool = False) -> bool:
     truth, result = observations.with_suffix(".truth.h5"), folder / "result.h5"
     if not observations.exists():
         flight = ["smos", "--snapshots=5000", "--scene=smooth", "--pattern-spread=0.05"]
+        flight += ["--step-km=7.9", "--missing=0.1"] * gaps
         _measure("simulation", "observe", "orbit", *flight, "-o", observations, "--truth", truth)
     options = ["--splines", "200", "--workers", "2", "--memory-gb", MOST_GB]
     minutes, peak_gb = _measure("inversion", "orbit", observations, "-o", result, *options)
@@ -136,17 +175,23 @@ def _measure(title: str, *arguments: object) -> tuple[float, float]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Benchmark the joint inversion of an orbit.")
-    parser.add_argument("--part", choices=("growth", "full"), help="run one part only")
-    parser.add_argument("--observations", type=Path, help="keep the simulation here, or reuse it")
+    parser.add_argument("--part", choices=PARTS, help="run one part only")
+    parser.add_argument("--seed", type=int, default=7000, help="of the first scene of ground")
+    parser.add_argument("--observations", type=Path, help="keep or reuse one part's simulation")
     arguments = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
-    if arguments.part != "full":
-        with threadpool_limits(1):
+    parts, met = PARTS if arguments.part is None else (arguments.part,), True
+    with threadpool_limits(1):
+        if "growth" in parts:
             growth()
-    if arguments.part == "growth":
-        return 0
+        if "ground" in parts:
+            met &= real_ground(arguments.seed)
     with tempfile.TemporaryDirectory() as name:
-        return 0 if full_size(arguments.observations or Path(name, "smos.h5"), Path(name)) else 1
+        for part in ("full", "gaps"):
+            if part in parts:
+                kept = arguments.observations if arguments.part else None
+                met &= full_size(kept or Path(name, f"{part}.h5"), Path(name), part == "gaps")
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

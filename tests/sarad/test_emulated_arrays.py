@@ -1,6 +1,8 @@
 """Arrays measured pair by pair, errors put into measured data, and dense scans in their place."""
 
+import gzip
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,3 +155,11 @@ def test_layouts_are_compared_side_by_side(dense, cli, tmp_path):
     larger, smaller = (np.nanstd(each.tb - SCENE.at(each.x_m, each.y_m)) for each in maps)
     assert larger < 0.9 * smaller
     assert len(measured_subject(tmp_path / "1-y-4.csv").channels) == 13
+
+
+def test_a_version_2_array_run(tmp_path):
+    packed = Path(__file__).parents[1] / "instrument/fixtures/array-run-v2.h5.gz"
+    (tmp_path / "run.h5").write_bytes(gzip.decompress(packed.read_bytes()))
+    vis, positions = sarad.load_visibilities(tmp_path / "run.h5"), layout("y:1", 1.57).positions
+    assert len(vis) == 1 + 6
+    np.testing.assert_allclose(np.c_[vis.u, vis.v], positions[vis.ant2] - positions[vis.ant1])

@@ -1,10 +1,12 @@
 """UVFITS, UVH5 and TART files, against published answers and against pyuvdata."""
 
+import gzip
 import json
 import shutil
 import sys
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -48,6 +50,12 @@ def theirs(pyuvdata, path):
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = pyuvdata.UVData.from_file(path)
     return found, " ".join(str(warning.message) for warning in caught)
+
+
+def unpacked(name, folder):
+    packed = Path(__file__).parent / "fixtures" / f"{name}.gz"
+    (folder / name).write_bytes(gzip.decompress(packed.read_bytes()))
+    return folder / name
 
 
 def peak(brightness):
@@ -374,3 +382,24 @@ def test_a_fits_map_has_its_pixels_where_astropy_puts_them(tmp_path, grid):
     assert back.remarks == made.remarks
     for name in ("tb", "xi", "eta", "tb_sigma", "alias_free"):
         np.testing.assert_array_equal(getattr(back, name), getattr(made, name))
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_version_1_files(tmp_path, suffix):
+    vis = read_visibilities(unpacked(f"visibilities-v1{suffix}", tmp_path), selection=ALL)
+    expected = point_source(heights=0.3, hz=(1e9, 1.1e9), pols=("XX", "YY"), antennas=3)
+    for name in ("u", "v", "w", "values", "ant1", "ant2", "channel_hz"):
+        assert getattr(vis, name) == pytest.approx(getattr(expected, name), rel=1e-5)
+    assert (vis.pattern.beamwidth_deg, vis.notes["site"]) == (60, "roof")
+
+
+def test_a_version_1_map(tmp_path):
+    brightness = read_map(unpacked("map-v1.fits", tmp_path))
+    assert brightness.tb == pytest.approx(200 + 100 * brightness.xi + 10 * brightness.eta)
+    assert brightness.tb.shape == (3, 3) and np.all(brightness.tb_sigma == 0.5)
+
+
+def test_version_2_patterns(tmp_path):
+    vis = read_visibilities(unpacked("patterns-v2.csv", tmp_path))
+    assert vis.element_patterns[0].beamwidth_deg == 50
+    assert vis.element_patterns[1](np.array([1.0]), np.array([0.0])) == pytest.approx([1j])
