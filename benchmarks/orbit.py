@@ -36,7 +36,7 @@ PARTS = ("growth", "ground", "full", "gaps")
 MOST_GB = 6.0
 AIM_MINUTES = 10.0
 BLUR_KM = 100.0
-"""Of a Gaussian about as wide at half height as the beam of y:4 is at 40°."""
+"""Takes out the detail of a sharp shore that baselines of six wavelengths cannot resolve."""
 
 
 def growth() -> None:
