@@ -69,6 +69,10 @@ def _confirm_replacing(parent: Any, chosen: Chosen, path: Path) -> None:
 
 
 def _dialog(parent: Any, title: str, folder: Path, kinds: Sequence[str], chosen: Chosen) -> Any:
+    # Not being modal, it can be asked for again, and would pile up.
+    for earlier in parent.window().findChildren(QtWidgets.QFileDialog):
+        if earlier.windowTitle() == title:
+            earlier.close()
     dialog = QtWidgets.QFileDialog(parent.window(), title, str(folder))
     # The system's own dialogs are modal whatever is asked of them.
     dialog.setOption(dialog.Option.DontUseNativeDialog)

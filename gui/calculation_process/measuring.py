@@ -52,7 +52,10 @@ def subtract_maps(progress: Progress, subject: Subject) -> tuple[Imaged, Picture
     assert found.tb_sigma is not None
     ratio = found.tb / np.where(found.tb_sigma > 0, found.tb_sigma, np.nan)
     sigmas = replace(picture_of(replace(found, tb=ratio)), unit="σ")
-    return replace(imaged, picture=_centred(imaged.picture)), _centred(sigmas, 5)
+    # No finer than the noise, or two equal maps would show their rounding as a pattern.
+    known = found.tb_sigma[np.isfinite(found.tb_sigma)]
+    noise = float(np.median(known)) if len(known) else 0.0
+    return replace(imaged, picture=_centred(imaged.picture, noise)), _centred(sigmas, 5)
 
 
 def load_regions(_: Progress, path: Path) -> list[Region]:
@@ -99,6 +102,6 @@ def _result(meter: Meter, region: Region) -> Result:
     )
 
 
-def _centred(picture: Picture, least: float = 0) -> Picture:
+def _centred(picture: Picture, least: float) -> Picture:
     reach = max(least, *map(abs, picture.levels))
     return replace(picture, levels=(-reach, reach))

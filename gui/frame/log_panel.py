@@ -15,6 +15,7 @@ class LogPanel(QtWidgets.QPlainTextEdit):
         super().__init__(readOnly=True, maximumBlockCount=_MOST_LINES, placeholderText="Log")
         self.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
         self.setAcceptDrops(False)
+        self.document().setDocumentMargin(2)  # Or the usual height shows a line fewer.
 
     def add(self, level: Level, message: str) -> None:
         bar = self.verticalScrollBar()

@@ -80,7 +80,8 @@ class PlanFields(QtCore.QObject):
         kind, detail = self.kind.currentData(), self.detail.text().strip().strip('"')
         if kind in RING_PLANS:
             return ring_plan_name(kind, self.rings.value(), self.angles.value())
-        return ":".join(filter(None, (kind, detail))) or None
+        # The manual and the errors spell a plan whole, and so it may be typed here.
+        return ":".join(filter(None, (kind, detail.removeprefix(f"{kind}:")))) or None
 
     @property
     def own_samples(self) -> int | None:

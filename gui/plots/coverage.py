@@ -36,7 +36,7 @@ class Coverage(Canvas):
         self._image.setLookupTable(np.array([pg.mkColor(c).getRgb() for c in _COLOURS], np.uint8))
         self._plot.addItem(self._image)
         self.addItem(self._plot)
-        self.set_plan(np.zeros((0, 2)))
+        self.clear_plan()
 
     @property
     def planned(self) -> int:
@@ -56,6 +56,9 @@ class Coverage(Canvas):
             "</span>"
             for mark, n, name in entries
         )
+
+    def clear_plan(self) -> None:
+        self.set_plan(np.zeros((0, 2)))
 
     def set_plan(self, baselines: NDArray[np.float64]) -> None:
         """(u, v) of each point, or for sweeps a row of them along each point's arc."""

@@ -32,8 +32,10 @@ class MapPlot(Canvas):
         self.bar.setImageItem(self.image)
         self.bar.axis.enableAutoSIPrefix(False)
         self.bar.axis.setWidth(None)
-        self.bar.getAxis("left").setWidth(4)
-        self.bar.getAxis("bottom").setHeight(38)  # Level with the map's own axis.
+        # Level with the map's own axis. A margin, since an axis loses its size while hidden.
+        for side in ("left", "bottom"):
+            self.bar.hideAxis(side)
+        self.bar.layout.setContentsMargins(5, 1, 1, 39)
         self.line = pg.LineSegmentROI(
             [(0, 0), (1, 0)],
             pen=pg.mkPen(LINE_COLOUR, width=2),

@@ -15,7 +15,10 @@ from gui.reviewing.pane import Pane
 from gui.services import Services
 from gui.widgets import button, label, tooltip
 
-_SAME = "A and B are one file, so they share their noise and the sigmas do not apply. Open B."
+_SAME = (
+    "A and B are one file, so the sigmas do not apply. "
+    "A − B compares scenes, not methods: open another as B."
+)
 _NEEDS_TWO = "A − B needs a map in both A and B."
 
 

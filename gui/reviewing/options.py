@@ -92,7 +92,7 @@ class Options(QtWidgets.QWidget):
             "Weight samples by area (density) or precision (natural)"
         )
         self.numbers = {
-            "fov_deg": Number("The field", "auto", "The radius of the field to show, in degrees"),
+            "fov_deg": Number("The field", "auto", "The radius to show, in degrees (fov_deg)"),
             "pixels": Number("Pixels", "auto", "Pixels across the map", whole=True),
             "lower_k": Number("A bound", "none", "No pixel may be colder than this"),
             "upper_k": Number("A bound", "none", "No pixel may be warmer than this"),

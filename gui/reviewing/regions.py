@@ -27,6 +27,7 @@ _TOOLS = {
 }
 _FIRST_HINT = "Draw a shape to read its mean ± sigma."
 _HINT = "Drag it or its dots. Double-click a name to edit."
+_ONE_FILE = "A mean is fitted to the data, not read off the map, so two methods may agree."
 _NO_MAP = "Regions need a map over x and y, or ξ and η."
 _MOST_REGIONS = 100
 _WAITING = Result("…")
@@ -232,6 +233,9 @@ class Regions(QtWidgets.QFrame):
             plot.show_regions(tuple(self.regions), selected, shape)
         self.remove_button.setEnabled(selected >= 0)
         hint = _NO_MAP if not self._plots else _HINT if self.regions else _FIRST_HINT
+        files = [recipe.path for subject in self._subjects.values() for recipe in subject]
+        if hint == _HINT and len(files) > 1 and len(set(files)) == 1:
+            hint = _ONE_FILE
         if self._asked is not None and not any(key[0] == self._asked for key in self._earlier):
             hint = "Working out the sigmas, once for each map…"
         chosen = self.regions[selected] if selected >= 0 and not shape else None

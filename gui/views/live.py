@@ -106,6 +106,7 @@ class LivePanel(QtWidgets.QWidget):
             return
         self._stale, self._asked = False, True
         asked_s, count = time.monotonic(), len(self.coverage.good)
+        title = f"dusty map of {count} point{'s' * (count != 1)}"
 
         def answered(picture: Picture | None, caption: str) -> None:
             self._asked = False
@@ -117,7 +118,7 @@ class LivePanel(QtWidgets.QWidget):
         self._services.quick.submit(
             "live map",
             partial(calculations.live_map, path=self._path),
-            lambda found: answered(found, f"dusty map of {count} points" if found else _WAITING),
+            lambda found: answered(found, title if found else _WAITING),
             lambda cause: answered(None, f"No map: {cause}"),
         )
 

@@ -153,7 +153,7 @@ class ReviewView(QtWidgets.QWidget):
         ways, turns = QtCore.Qt.Orientation, QtWidgets.QBoxLayout.Direction
         self.splitter.setOrientation(ways.Vertical if two else ways.Horizontal)
         self._results.setDirection(turns.LeftToRight if two else turns.TopToBottom)
-        beside = 410 if mode == "A" else 520
+        beside = max(410 if mode == "A" else 520, self.regions.minimumSizeHint().width())
         self._results.parentWidget().setMinimumSize(*((0, 156) if two else (beside, 0)))
         self.splitter.setSizes([10_000, 1])
         if mode != "A" and self.second.opened is None and self.first.opened:

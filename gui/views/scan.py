@@ -216,6 +216,8 @@ class ScanView(QtWidgets.QWidget):
 
         def refused(cause: str) -> None:
             self._objection = cause
+            if self._path is None:
+                self.live.coverage.clear_plan()
             self._refresh()
 
         if self._config is not None:
@@ -262,5 +264,6 @@ class ScanView(QtWidgets.QWidget):
             return "Checking the plan…"
         duration = duration_text(self._estimate.bench_seconds)
         advice = "" if self._client.state.connected else " Connect on the Bench tab to start."
-        points = len(self._estimate.baselines)
-        return f"{points} points, {duration} of bench time.{advice}{self._doubt}"
+        baselines = self._estimate.baselines
+        sweeps = " (a sweep is one)" * (baselines.ndim == 3)
+        return f"{len(baselines)} points{sweeps}, {duration} of bench time.{advice}{self._doubt}"

@@ -107,6 +107,8 @@ def test_draw_drag_name_save_load_subtract_colour_and_picture(operator, tables, 
 
     operator.click(review.modes["A − B"])
     assert "one file" in review.difference.warning.text()
+    operator.wait(lambda: review.difference.imaged)
+    assert review.difference.plot.bar.levels()[1] > 0.01, "rounding is not stretched to a pattern"
     operator.click(review.modes["A and B"])
     window.open_path(tables[1], review.second)
     operator.wait(lambda: review.second.opened.path == tables[1] and review.second.imaged)
