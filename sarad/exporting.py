@@ -1,6 +1,8 @@
 """Write a run, a table or a map in a form that other tools read."""
 
 import math
+from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,7 @@ from sarad.outputs import check_outputs
 
 def export(
     source: str | Path,
-    output: str | Path,
+    output: str | Path | Iterable[str | Path],
     *,
     calibration: Calibrations = None,
     subtract_flat: bool = False,
@@ -36,17 +38,20 @@ def export(
 
     Other keywords go to ``load_visibilities``. ``pol="all"`` keeps every polarisation.
     """
-    check_outputs([output], inputs=[source])
+    outputs = [output] if isinstance(output, str | PathLike) else list(output)
+    check_outputs(outputs, inputs=[source])
     settings |= {"channels": channels, "pol": pol, "times": times}
     given = [name for name, value in settings.items() if value is not None]
     if given and (raw or is_map_file(source)):
         raise DataError(f"{given[0]} is for visibilities, not for a map or raw readings")
     if raw:
-        if Path(output).suffix.lower() != ".csv":
-            raise DataError(f"{output}: the raw readings go into a .csv file")
-        _write_readings(read_run(source), Path(output))
+        if others := [path for path in outputs if Path(path).suffix.lower() != ".csv"]:
+            raise DataError(f"{others[0]}: the raw readings go into a .csv file")
+        for path in outputs:
+            _write_readings(read_run(source), Path(path))
     elif is_map_file(source):
-        save_map(read_map(source), output)
+        for path in outputs:
+            save_map(read_map(source), path)
     else:
         visibilities = load_visibilities(
             source,
@@ -55,7 +60,8 @@ def export(
             use_survey=use_survey,
             **settings,
         )
-        write_visibilities(visibilities, output)
+        for path in outputs:
+            write_visibilities(visibilities, path)
 
 
 def _write_readings(run: Run, path: Path) -> None:

@@ -16,8 +16,10 @@ def register(app: typer.Typer) -> None:
 def export(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A run, visibilities or a map.")],
     output: Annotated[
-        Path,
-        output_option("FILE", ".csv, .npz, .mat, .uvfits or .uvh5; for a map, .h5, .nc or .fits."),
+        list[Path],
+        output_option(
+            "FILE", ".csv, .npz, .mat, .uvfits or .uvh5; for a map, .h5, .nc or .fits; repeatable."
+        ),
     ],
     calibration: options.Calibration = None,
     no_survey: options.NoSurvey = False,
@@ -47,4 +49,4 @@ def export(
         target=target,
         frequency_hz=frequency_hz,
     )
-    print("Wrote", output)
+    print("Wrote", ", ".join(map(str, output)))
