@@ -66,7 +66,9 @@ def _scale(vis: Visibilities, weight: NDArray[np.float64], *, may_be_one: bool) 
     scales = np.append(signal * 10 ** np.arange(-3, 0.3, 0.05), 1.0)
     fits = _log_likelihoods(vis, weight, scales)
     # Weights that were scaled to 1, or that count something, say nothing of the noise.
-    scaled = np.isclose([weight.min(), weight.max(), weight.mean(), weight.sum()], 1, 1e-3).any()
+    # The mean of two parallel hands has twice the weight of each.
+    ones = [[1], [2]] if vis.pol is not None and vis.pol[0] == "I" else [[1]]
+    scaled = np.isclose([weight.min(), weight.max(), weight.mean(), weight.sum()], ones, 1e-3).any()
     credible = 0.3 < signal < _CLEANEST and fits[-1] > fits.max() - _DECISIVE
     if may_be_one and credible and not scaled:
         return 1.0

@@ -26,6 +26,7 @@ from recon.files._interferometers.cube import (
 from recon.files._interferometers.packing import POLARISATION_NUMBERS
 from recon.files._interferometers.site import Site, site_of
 from recon.limits import check_samples
+from recon.weights import KEY as WEIGHT_SCALE
 
 _OWN = "sarad_json"
 
@@ -53,6 +54,9 @@ def read_uvh5(archive: Archive, target: str | None) -> Cube:
     rows, notes = _target(archive, target)
     flag = archive.numbers("Data.flags", bool).reshape(shape)[rows]
     ant1, ant2 = header("ant_1_array", int)[rows], header("ant_2_array", int)[rows]
+    weight = _weights(path, archive.numbers("Data.nsamples").reshape(shape)[rows], flag)
+    if weight is not None and _are_counts(weight[~flag]):
+        notes[WEIGHT_SCALE] = "relative"
     return Cube(
         uvw_m[rows],
         ant1,
@@ -63,7 +67,7 @@ def read_uvh5(archive: Archive, target: str | None) -> Cube:
         polarisation_labels(path, products),
         archive.numbers("Data.visdata", complex).reshape(shape)[rows].conj(),
         flag,
-        _weights(path, archive.numbers("Data.nsamples").reshape(shape)[rows], flag),
+        weight,
         notes | _site_notes(archive, np.concatenate([ant1, ant2])),
         from_json(path, _OWN, archive.scalar(_OWN), dict),
     )
@@ -162,6 +166,12 @@ def _weights(
         warn(path, "nsamples is negative, zero or not finite, and is not used for weights")
         return None
     return counts
+
+
+def _are_counts(weight: NDArray[np.float64]) -> bool:
+    """Counts or fractions, as the format means them. A converted UVFITS file keeps 1/σ² there."""
+    some = weight[:: 1 + weight.size // 10_000]
+    return bool(np.all(some <= 1) or np.all(some == np.round(some)))
 
 
 def _target(archive: Archive, wanted: str | None) -> tuple[Any, dict[str, str]]:

@@ -403,3 +403,27 @@ def test_version_2_patterns(tmp_path):
     vis = read_visibilities(unpacked("patterns-v2.csv", tmp_path))
     assert vis.element_patterns[0].beamwidth_deg == 50
     assert vis.element_patterns[1](np.array([1.0]), np.array([0.0])) == pytest.approx([1j])
+
+
+def test_export_writes_every_output_that_is_named(tmp_path):
+    from sarad.cli import run
+
+    write_visibilities(point_source(), tmp_path / "in.csv")
+    outputs = [tmp_path / f"out{suffix}" for suffix in (*SUFFIXES, ".csv")]
+    assert run(["export", str(tmp_path / "in.csv"), *(f"--output={p}" for p in outputs)]) == 0
+    for path in outputs:
+        assert read_visibilities(path).values == pytest.approx(point_source().values)
+
+
+@pytest.mark.parametrize(("name", "count"), [("a.uvh5", 1), ("a.uvh5", 3), ("a.csv", 1)])
+def test_weights_that_only_count_do_not_pass_a_source_off_as_noise(tmp_path, name, count):
+    vis = point_source(pols=("XX", "YY"))
+    weight = np.full(len(vis), float(count))
+    vis = replace(vis, values=vis.values / 2 / count**0.5, weight=weight, sigma=None)
+    write_visibilities(vis, tmp_path / name)
+    if name.endswith("uvh5"):
+        with h5py.File(tmp_path / name, "r+") as file:
+            del file["sarad_json"]
+    found = sarad.image(tmp_path / name, "least-squares", pixels=40)
+    bare = sarad.image(replace(vis, weight=None), "least-squares", pixels=40)
+    assert np.nanmax(found.tb) == pytest.approx(np.nanmax(bare.tb), rel=0.05)
