@@ -16,6 +16,7 @@ from recon.files._far_fields.columns import (
     is_plain_cut,
     read_columns,
     stated_frequency_hz,
+    unknown_titles,
 )
 from recon.files._far_fields.field import FarField
 from recon.files._formats import naming
@@ -28,6 +29,7 @@ from recon.tables.kinds import file_kind
 
 _Measured = TabulatedPattern | GriddedPattern
 _ANOTHER_BAND = 0.1
+_BLIND_DEG = 31.0
 _SNIFFED_BYTES = 1 << 16
 
 
@@ -56,6 +58,9 @@ def list_patterns(path: str | Path) -> list[Listed]:
     check_pattern_file(file.stat().st_size, file)
     runs = read_runs(file)
     if (reader := _reader(runs)) is None:
+        if runs and (others := unknown_titles(runs[0])):
+            listing = ", ".join(repr(title[:40]) for title in others[:10])
+            raise runs[0].error(f"no gain is known among {listing}; name it gain_db or power")
         return [Listed(partial(_load, file, None))]
     fields = reader(runs)
     if not fields:
@@ -101,7 +106,8 @@ def is_pattern_file(path: str | Path, *, from_tool: bool = False) -> bool:
     with suppress(DataError, OSError):
         if file_kind(file) in ("text", "workbook") and (runs := read_runs(file, _SNIFFED_BYTES)):
             bare = len(runs) == 1 and runs[0].width == 2 and not runs[0].words
-            return bool(_reader(runs) or (not from_tool and (bare or column_titles(runs[0]))))
+            titled = column_titles(runs[0]) or unknown_titles(runs[0])
+            return bool(_reader(runs) or (not from_tool and (bare or titled)))
     return False
 
 
@@ -131,6 +137,9 @@ def _load(path: Path, field: FarField | None) -> _Measured:
     else:
         with naming(path):
             pattern = field.pattern()
+        planes_deg = np.unique(np.round(field.phi_deg, 3) % 180)
+        if len(planes_deg) > 1 and np.abs(90 - planes_deg).min() > _BLIND_DEG:
+            _warn(f"{path}: no cut is near phi = 90°, so the pattern there is a guess")
     mean_db = np.array(pattern.tabulated().gain_db)
     if (excess_db := mean_db.max() - mean_db[0]) > 3:
         peak = f"the gain at {pattern.angle_deg[mean_db.argmax()]:g}° is {excess_db:.1f} dB above"

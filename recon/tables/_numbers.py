@@ -8,6 +8,8 @@ _MISSING = frozenset(
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", ",": ".", "d": "e"})
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+_LONG_EXPONENT = re.compile(r"([-+]?\d?\.\d{5,})([-+][123]\d\d)")
+"""Fortran drops the E to make room for an exponent of three digits."""
 
 GROUPED = {
     mark: re.compile(rf"^[^\S\n]*[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}[^\S\n]*$", re.MULTILINE)
@@ -57,4 +59,6 @@ def _plain(cell: str) -> str | None:
         raise ValueError(cell)
     if grouped := _THOUSANDS.fullmatch(text):  # With a decimal mark too, there is no doubt.
         text = text.replace(grouped[1], "")
+    if fortran := _LONG_EXPONENT.fullmatch(text):
+        return "e".join(fortran.groups())
     return text.removeprefix("'").translate(_PLAIN)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,9 +39,11 @@ _PARTS = {part for pair in _PAIRS for part in pair}
 _FUNCTIONS = {"re": "re", "real": "re", "im": "im", "imag": "im"} | dict.fromkeys(
     ("phase", "ang", "cang", "arg"), "phase"
 )
-_POWERS = r"realizedgain|realized|gain|grlz|directivity|dir|power|pattern|level|p"
+_POWERS = r"reali[sz]edgain|reali[sz]ed|systemgain|gain|grlz|directivity|dir|power|pattern|level|p"
 _NEUTRAL = {"abs", "mag", "magnitude", "total", "linear", "relative", "deg", "rad", "amplitude", ""}
 _PREFIXES = {"m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "k": 1e3}
+_CUT = re.compile(r"(?<![a-z])(?:phi|φ)[\s_]*=?\s*(-?\d+\.?\d*(?:\s*(?:deg|rad))?)°?")
+"""A column's azimuth as a person writes it: ``Gain phi=90 (dB)`` or ``gain_db_phi90``."""
 _FREQUENCY = re.compile(
     r"(?:freq(?:uency)?\b\W*?(?:\((\w+)\)\W*?)?)(\d[\d.,]*(?:e[-+]?\d+)?)\s*([kmg]?hz)?"
     r"|(\d[\d.,]*(?:e[-+]?\d+)?)\s*([kmg]hz)"
@@ -65,8 +67,9 @@ class _Title:
 
 
 def stated_frequency_hz(lines: list[str]) -> float | None:
-    """The last that lines of words state."""
-    for found in reversed(_FREQUENCY.findall("\n".join(lines).lower().replace("_", " "))):
+    """The last that lines of words call a frequency, or else the last in any unit of one."""
+    stated = _FREQUENCY.findall("\n".join(lines).lower().replace("_", " "))
+    for found in sorted(stated, key=lambda found: bool(found[1]))[::-1]:
         try:
             number = parse_real((found[1] or found[3]).rstrip(","))
         except ValueError:
@@ -80,17 +83,25 @@ def column_titles(run: Run) -> list[str] | None:
     """The header above a run, if it names theta and a quantity of the field."""
     for line in reversed(run.words[-20:]):
         titles = run.titles(line)
-        axes = {_axis(title) for title in titles} | set(_fixed(line))
-        if "theta" in axes and any(_quantity(title) for title in titles if not _axis(title)):
+        if "theta" in _axes(titles) | set(_fixed(line)) and _quantities(titles):
             return titles
     return None
 
 
 def is_plain_cut(titles: list[str]) -> bool:
     """Whether there are only an angle and a gain, named as a person would."""
-    quantities = [title for title in titles if not _axis(title) and _quantity(title)]
+    quantities = _quantities(titles)
     by_tool = re.search(r"total|\w\((?!db|lin)|=", " ".join(quantities).lower())
-    return {*map(_axis, titles)} <= {"theta", None} and len(quantities) == 1 and not by_tool
+    return _axes(titles) <= {"theta"} and len(quantities) == 1 and not by_tool
+
+
+def unknown_titles(run: Run) -> list[str]:
+    """The other columns of a table of theta and phi in which no quantity is known."""
+    for titles in map(run.titles, run.words[-20:]):
+        stems = {plain_name(title).partition("_")[0] for title in titles}
+        if {"theta", "phi"} <= _axes(titles) and not (_quantities(titles) or {"u", "v"} <= stems):
+            return [title for title in titles if not _axis(title)]
+    return []
 
 
 def read_columns(runs: list[Run]) -> list[FarField]:
@@ -119,13 +130,22 @@ def _fields(run: Run, titles: list[str], in_db: bool) -> Iterator[FarField]:
     table = run.table(len(titles))
     axes: dict[str, _Real] = {}
     groups: dict[tuple[tuple[str, str], ...], dict[_Title, _Real]] = {}
+    swept: list[list[str]] = []
     for title, name in zip(titles, table.titles, strict=True):
         if axis := _axis(title):
             column = table.numbers(name)
             axes[axis] = _in_plain_units(run, axis, plain_name(title).rpartition("_")[2], column)
+        elif not _quantity(title, in_db) and not groups:
+            # HFSS puts a swept variable of the design among the axes, before any quantity.
+            swept.append([f"{title}={cell}" for cell in table.text(name)])
         elif quantity := _quantity(title, in_db):
-            column = table.numbers(name)
             group = groups.setdefault(tuple(_fixed(title).items()), {})
+            if quantity.is_field and any(cell.endswith(("i", "j")) for cell in table.text(name)):
+                field = table.complex_numbers(name)
+                group[replace(quantity, kind="re")] = field.real
+                group[replace(quantity, kind="im")] = field.imag
+                continue
+            column = table.numbers(name)
             if quantity in group and not np.array_equal(group[quantity], column, equal_nan=True):
                 cause = f"{title!r} is not the first column of its kind, and is ignored"
                 warnings.warn(f"{run.text.path}: {cause}", DataWarning, stacklevel=2)
@@ -135,7 +155,8 @@ def _fields(run: Run, titles: list[str], in_db: bool) -> Iterator[FarField]:
         place: dict[str, Any] = {"phi": 0, "frequency": hz or 0, "element": -1} | axes
         for name, text in fixed:
             if name in _AXES and (found := re.fullmatch(r"([-+\d.e]+)\s*(\w*)", text)):
-                place[name] = _in_plain_units(run, name, found[2], np.array(float(found[1])))
+                unit = found[2] or "deg" * (name == "phi")
+                place[name] = _in_plain_units(run, name, unit, np.array(float(found[1])))
         theta, phi, hertz, element, _ = np.broadcast_arrays(
             *(place[name] for name in _AXES), run.text.lines
         )
@@ -143,16 +164,28 @@ def _fields(run: Run, titles: list[str], in_db: bool) -> Iterator[FarField]:
         label = " ".join(f"{name}={text}" for name, text in fixed if name not in _AXES)
         known = np.isfinite(theta + phi + hertz + element) & ~np.isnan(power)
         for each in np.unique((hertz + 1j * element)[known]):
-            rows = known & (hertz == each.real) & (element == each.imag)
-            yield FarField(
-                theta[rows],
-                phi[rows].astype(float),
-                power[rows],
-                None if components is None else np.nan_to_num(components[rows]),
-                float(each.real) or None,
-                None if each.imag < 0 else int(each.imag),
-                label,
-            )
+            alike = np.flatnonzero(known & (hertz == each.real) & (element == each.imag))
+            for design, rows in _designs(alike, swept, theta + 1j * phi).items():
+                yield FarField(
+                    theta[rows],
+                    phi[rows].astype(float),
+                    power[rows],
+                    None if components is None else np.nan_to_num(components[rows]),
+                    float(each.real) or None,
+                    None if each.imag < 0 else int(each.imag),
+                    f"{label} {design}".strip(),
+                )
+
+
+def _designs(
+    rows: NDArray[np.intp], swept: list[list[str]], direction: NDArray[Any]
+) -> dict[str, Any]:
+    """The rows of each setting, if other columns are why the same directions come again."""
+    found: dict[str, list[int]] = {}
+    for row in rows.tolist() if swept else ():
+        found.setdefault(" ".join(column[row] for column in swept), []).append(row)
+    most = len(np.unique(direction[rows])) if len(found) > 1 else np.inf
+    return found if found and min(map(len, found.values())) > most / 2 else {"": rows}
 
 
 def _power_and_components(
@@ -208,8 +241,10 @@ def _in_plain_units(run: Run, axis: str, unit: str, values: _Real) -> _Real:
         if unit not in HERTZ and np.nanmax(values) < 1e6:
             raise run.error("the frequency has no unit; name it such as Freq [GHz]")
         return values * HERTZ.get(unit, 1)
-    if axis == "theta" and unit not in ("deg", "rad") and np.nanmax(np.abs(values)) < 6.3:
-        raise run.error("the angle could be in radians; name it theta_deg or theta_rad")
+    if axis in ("theta", "phi") and unit not in ("deg", "rad"):
+        largest = np.nanmax(np.abs(values))
+        if largest < 6.3 and (largest > 0 or axis == "theta"):
+            raise run.error(f"the angle could be in radians; name it {axis}_deg or {axis}_rad")
     return np.degrees(values) if unit == "rad" else values
 
 
@@ -220,15 +255,24 @@ def _axis(title: str) -> str | None:
     return next((axis for axis, names in _AXES.items() if stem in names), None)
 
 
+def _axes(titles: list[str]) -> set[str]:
+    return set(filter(None, map(_axis, titles)))
+
+
+def _quantities(titles: list[str]) -> list[str]:
+    return [title for title in titles if not _axis(title) and _quantity(title)]
+
+
 def _fixed(title: str) -> dict[str, str]:
     """What HFSS holds fixed for a column, as in ``Freq='10GHz' Phi='90deg'``."""
     settings = re.findall(r"([$\w]+)='([^']*)'", title.lower())
+    settings = settings or [("phi", found) for found in _CUT.findall(title.lower())]
     return {_axis(name) or name: text for name, text in settings}
 
 
 def _quantity(title: str, in_db: bool = False) -> _Title | None:
     """As of ``dB(GainTotal) []``, ``Abs(Theta)[V/m]``, ``Re(Etheta)`` or ``phase_deg``."""
-    name = re.split(r"\s-\s", title.lower())[0]
+    name = _CUT.sub("", re.split(r"\s-\s", title.lower())[0])
     unit = "".join(re.findall(r"\[([^\]]*)\]", name)).strip()
     name = re.sub(r"\[[^\]]*\]|(?<=\))_\d+", "", name.replace("θ", "theta").replace("φ", "phi"))
     words = re.findall(r"[a-z][a-z\d]*", name.replace("normalize", ""))

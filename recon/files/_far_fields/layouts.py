@@ -15,9 +15,10 @@ _POLAR, _CONICAL = 1, 2
 
 def is_grasp(runs: list[Run]) -> bool:
     """Whether it opens with a cut's seven numbers, of which the last three are small codes."""
-    if runs[0].width != 7 or len(runs[0]) < 2 or runs[0].part(1).width not in (4, 6):
+    run = _past_title(runs[0])
+    if len(run) < 2 or run.width != 7 or run.part(1).width not in (4, 6):
         return False
-    *_, kind, cut, count = runs[0].part(0, 1).numbers(7)[0]
+    *_, kind, cut, count = run.part(0, 1).numbers(7)[0]
     return abs(kind) in range(1, 10) and cut in (_POLAR, _CONICAL) and count in (2, 3)
 
 
@@ -26,6 +27,7 @@ def read_grasp(runs: list[Run]) -> list[FarField]:
     sets: list[dict[float, FarField]] = []
     for run in runs:
         while len(run):
+            run = _past_title(run)
             start, step, count, fixed, kind, cut, parts = run.part(0, 1).numbers(7)[0]
             rows = _counted(run.part(1, 1 + int(count)), count, run)
             varying = start + step * np.arange(len(rows))
@@ -94,6 +96,11 @@ def read_cst(runs: list[Run]) -> list[FarField]:
         field = fixed_basis(rows[:, 2:].copy().view(complex), rows[:, 0])
         fields.append(FarField.of(rows[:, 1], rows[:, 0], field, frequency_hz=hz))
     return fields
+
+
+def _past_title(run: Run) -> Run:
+    """A cut's title is free text, which may be no more than a number or two."""
+    return run.part(1) if len(run) > 1 and run.width < 4 and run.part(1, 2).width == 7 else run
 
 
 def _counted(rows: Run, count: float, heading: Run) -> Run:

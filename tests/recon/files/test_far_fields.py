@@ -313,3 +313,74 @@ def test_exports_keep_every_elements_pattern(tmp_path, suffix):
         path.write_text(text.replace("patterns_packed_1 = e", "patterns_packed_1 = "))
         with pytest.raises(DataError, match="patterns_packed is damaged"):
             read_visibilities(path)
+
+
+def widths_of(path):
+    return sarad.describe(path)["plane_widths_deg"]
+
+
+def table_of(head, cells, phis=(0, 90)):
+    rows = [cells(t, p, abs(beam(t, p))) for p in phis for t in range(91)]
+    return "\n".join([head, *(",".join(map(str, row)) for row in rows)])
+
+
+def by_cut(title):
+    head = ",".join(["Theta [deg]", *map(title.format, (0, 90))])
+    return table_of(head, lambda t, _, a: (t, *20 * np.log10([a, abs(beam(t, 90))])), [0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        saved("cut").replace("Cut at 10 GHz", "10.0"),
+        saved("cut").replace(" -0.00000000e+00", " -0.1234567890-101"),
+        by_cut("dB(GainTotal) [] - Freq=10GHz Phi={}deg"),
+        by_cut("Gain phi={} (dB)"),
+        by_cut("gain_db_phi{}"),
+        table_of("Theta [deg],Phi [deg],SystemGainTotal []", lambda t, p, a: (t, p, a**2)),
+        table_of("Theta [deg],Phi [deg],rETotal [V]", lambda t, p, a: (t, p, f"{a} + {a}i")),
+        table_of("n,Theta [deg],Phi [deg],power", lambda t, p, a: (t + 100 * p, t, p, a**2)),
+    ],
+    ids=["title", "fortran", "unquoted", "words", "suffix", "system", "complex", "row numbers"],
+)
+def test_other_spellings_give_the_same_beam(tmp_path, text):
+    (tmp_path / "horn.txt").write_text(text, "utf-8")
+    assert widths_of(tmp_path / "horn.txt") == pytest.approx([40, 60], rel=0.005)
+
+
+def test_a_swept_variable_makes_a_pattern_for_each_value(tmp_path):
+    rows = [
+        f"{size},{p},{t},{abs(beam(t, p, (10 * size, 10 * size)))}"
+        for size in (4, 4.1)
+        for p in (0, 90)
+        for t in range(31)
+    ]
+    path = tmp_path / "swept.csv"
+    path.write_text("\n".join(["L [mm],Phi [deg],Theta [deg],rETotal [V]", *rows]))
+    with pytest.warns(DataWarning, match=r"2 patterns.*L \[mm\]=4\)"):
+        assert widths_of(path) == pytest.approx([40, 40], rel=0.002)
+    assert widths_of(f"{path}@2") == pytest.approx([41, 41], rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("head", "phis", "cause"),
+    [
+        ("theta_deg,phi,power", (0, 1.571), "name it phi_deg or phi_rad"),
+        ("theta_deg,phi_deg,S21", (0, 90), "no gain is known among 'S21'"),
+    ],
+)
+def test_doubtful_columns_are_refused_by_name(tmp_path, head, phis, cause):
+    (tmp_path / "horn.csv").write_text(table_of(head, lambda *cells: cells, phis))
+    with pytest.raises(DataError, match=cause):
+        sarad.describe(tmp_path / "horn.csv")
+
+
+def test_a_principal_plane_that_no_cut_is_near_is_called_a_guess(tmp_path):
+    (tmp_path / "horn.csv").write_text(table_of("theta_deg,phi_deg,power", lambda *c: c, (0, 45)))
+    with pytest.warns(DataWarning, match="no cut is near phi = 90°"):
+        read_pattern(tmp_path / "horn.csv")
+
+
+def test_a_name_with_a_frequency_in_it_does_not_outrank_the_stated_one(tmp_path):
+    (tmp_path / "a.ffe").write_text(saved("ffe").replace("#Result", "#Port: 2.4GHz\n#Result"))
+    assert sarad.describe(tmp_path / "a.ffe")["frequency_hz"] == 1e10
