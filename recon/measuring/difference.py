@@ -4,14 +4,21 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from recon.errors import DataError
 from recon.maps import BrightnessMap
 from recon.measuring.meter import MapMeter, Measurement, Meter, Shift, by_cause
 from recon.measuring.regions import Region
-from recon.remarks import Remark
+from recon.remarks import Remark, warn_and_remark
 
 _BY_CHANCE = 0.01
+_NOTABLE_GAPS = 0.02
+"""Of the band's power. A full plan misses a twentieth of this."""
+_UNLIKE = (
+    "The two inputs have different gaps among their baselines, so even one scene gives two maps: "
+    "compare regions, whose sigma covers that, or measure one plan twice."
+)
 
 
 class Difference(Meter):
@@ -42,6 +49,10 @@ class Difference(Meter):
         peak = float(np.abs(tb / sigma)[judged].max(initial=0))
         threshold = _threshold(a, judged, longest)
         verdict = "so the two differ" if peak > threshold else "so no change shows"
+        gaps = []
+        if peak > threshold and _sample_unlike(first, second, longest):
+            verdict = "but that does not show that the scene changed"
+            gaps.append(warn_and_remark(_UNLIKE))
         self.map = replace(
             a,
             tb=tb,
@@ -59,6 +70,7 @@ class Difference(Meter):
                 f"The largest difference is {peak:.1f} sigma, and noise alone reaches "
                 f"{threshold:.1f} in one map in {1 / _BY_CHANCE:.0f}, {verdict}.",
                 "tb_sigma covers noise alone: a change of calibration also shows as a difference.",
+                *gaps,
                 *dict.fromkeys(r for r in (*a.remarks, *b.remarks) if Remark(r).warned),
             ),
         )
@@ -73,6 +85,17 @@ class Difference(Meter):
             shares_k=by_cause(_uncancelled(shifts_a, shifts_b)),
             doubts={**b.doubts, **a.doubts},
         )
+
+
+def _sample_unlike(first: MapMeter, second: MapMeter, longest: float) -> bool:
+    """Whether one measures much of the band that the other does not."""
+    if max(first.gaps(longest), second.gaps(longest)) < _NOTABLE_GAPS:
+        return False
+    a, b = (np.append(each.baselines, -each.baselines) for each in (first, second))
+    return not all(
+        KDTree(np.c_[one.real, one.imag]).query(np.c_[other.real, other.imag])[0].max() < 0.05
+        for one, other in ((a, b), (b, a))
+    )
 
 
 def _uncancelled(first: list[Shift], second: list[Shift]) -> list[Shift]:

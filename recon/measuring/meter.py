@@ -107,6 +107,7 @@ class MapMeter(Meter):
         solved = problem.vis
         self.frame = Frame(grid, solved.height_m if solved.geometry == "focused" else None)
         self.longest = float(np.hypot(solved.u, solved.v).max())
+        self.baselines = solved.u + 1j * solved.v
         self._image = solution.image + problem.level
         self._field = grid.inside & np.isfinite(pattern_gain(solved, grid.xi, grid.eta))
         support, self._aliased = _extent(solution)
@@ -125,6 +126,7 @@ class MapMeter(Meter):
         options.report(0.95, 1)
         white = np.random.default_rng(0).standard_normal(grid.shape) * grid.inside
         missed = white - self._inverse.back(self._inverse.weights(white))
+        self._probe = white, missed
         sharp = solution.map.method == "tv"
         self._unseen = Unseen(solution.image, grid, self.longest, missed, sharp=sharp)
         options.report(1, 1)
@@ -154,8 +156,7 @@ class MapMeter(Meter):
 
     def smoothed(self, longest: float, xi: Array, eta: Array) -> tuple[Array, Array]:
         """The corrected map under Hann's window, and its noise, in any directions."""
-        frequency = frequencies(self.frame.grid) / longest
-        window = np.cos(np.pi / 2 * np.minimum(frequency, 1)) ** 2
+        frequency, window = self._hann(longest)
         image = filtered(self._image + self._inverse.image(self._residual), window)
         probes = np.random.default_rng(0).standard_normal((_PROBES, self._inverse.size))
         power = np.mean([filtered(self._inverse.image(p), window) ** 2 for p in probes], axis=0)
@@ -173,6 +174,17 @@ class MapMeter(Meter):
             for each in (image, sigma)
         )
         return tb, sigma
+
+    def gaps(self, longest: float) -> float:
+        """The share of a scene's power under Hann's window that the samples do not measure."""
+        grid, window = self.frame.grid, self._hann(longest)[1]
+        inner = np.hypot(grid.xi, grid.eta) < 0.7 * grid.radius
+        whole, missed = (np.sum(filtered(each, window)[inner] ** 2) for each in self._probe)
+        return float(missed / whole)
+
+    def _hann(self, longest: float) -> tuple[Array, Array]:
+        frequency = frequencies(self.frame.grid) / longest
+        return frequency, np.cos(np.pi / 2 * np.minimum(frequency, 1)) ** 2
 
     def _doubts_of_region(
         self, footprint: Array, leftover: Array, beyond: float

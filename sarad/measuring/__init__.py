@@ -95,6 +95,11 @@ def measure(
             vis.source or f"input {done + 1}" if isinstance(source, Visibilities) else str(source)
         )
         results.append(Input.of(label, measured_utc(source, vis), meter.map, _each(meter, named)))
+        if results[-1].on_ground != results[0].on_ground and not difference:
+            raise DataError(
+                f"of {results[0].label} and {label}, one has its regions in metres and the other "
+                "in direction cosines: measure them apart"
+            )
         kept += [meter] * bool(difference)
     change, change_map = None, None
     if difference:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sarad
+from recon.errors import DataError, DataWarning
 from recon.files import write_visibilities
 from recon.tables import read_table
 from sarad.measuring import Circle, Rectangle, difference, prepare
@@ -87,6 +88,25 @@ def test_the_difference_of_two_scans_of_one_scene_is_noise(exact):
     maps = [difference(*meters[:2]).map, difference(*meters[2:]).map]
     significance = np.array([each.tb / each.tb_sigma for each in maps])
     assert np.sqrt(np.nanmean(significance**2)) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.slow
+def test_gaps_in_one_scan_are_not_called_a_change_of_scene(exact):
+    sparse = np.abs(np.angle(PLAN)) < 1.2
+    whole, part = prepare(noisy(exact[180], 0)), prepare(noisy(exact[180], 1).select(sparse))
+    with pytest.warns(DataWarning, match="different gaps"):
+        assert "two differ" not in difference(whole, part).map.remarks[0]
+    warmer = prepare(noisy(exact[186], 2).select(sparse))
+    assert "two differ" in difference(warmer, part).map.remarks[0]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::recon.errors.DataWarning")
+def test_a_series_does_not_mix_metres_with_direction_cosines(exact):
+    near = noisy(exact[180], 0).select(np.abs(PLAN) < 4)
+    far = sarad.Visibilities(u=near.u, v=near.v, values=near.values, sigma=near.sigma)
+    with pytest.raises(DataError, match="metres and the other in direction cosines"):
+        sarad.measure([near, far], [PLATE], "smooth")
 
 
 @pytest.mark.slow
