@@ -1,8 +1,9 @@
 """The one way from visibilities to a map."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from recon.visibilities import Visibilities
 from recon.weights import with_noise_from_weights
 
 _NOTABLE_CHI_SQUARE = 2.0
+_UNEXPLAINED = 0.8
 
 
 def reconstruct(
@@ -100,6 +102,15 @@ def _doubts(vis: Visibilities, options: ImagingOptions, result: BrightnessMap) -
         yield "the pixels are wider than the beam, and may miss small sources: narrow fov_deg"
 
 
+def _all_taken_for_noise(vis: Visibilities, fit: Mapping[str, Any]) -> bool:
+    """Whether a model's residual, under a noise that it chose itself, is about all of the data."""
+    if not {"estimated_sigma", "chi_square"} <= set(fit) or "relative_residual" in fit:
+        return False
+    power = (np.abs(vis.values) ** 2 * vis.precision)[~vis.zero_baseline]
+    left = 2 * fit["chi_square"] * fit["estimated_sigma"] ** 2
+    return bool(power.size and 0 < _UNEXPLAINED * power.mean() < left)
+
+
 def _remarks(vis: Visibilities, result: BrightnessMap, rows: int) -> Iterator[str]:
     if len(vis) < rows:
         yield f"{rows - len(vis)} of the {rows} samples only copy others, and were left out."
@@ -115,6 +126,12 @@ def _remarks(vis: Visibilities, result: BrightnessMap, rows: int) -> Iterator[st
         inferred = ", except as the pattern or the background implies it" * vis.has_pattern
         yield f"With no zero baseline, the map lacks its mean{inferred}."
     fit = result.parameters
+    if _all_taken_for_noise(vis, fit):
+        yield warn_and_remark(
+            "With no sigma given, nearly all of the data were taken for noise, so the map is "
+            "almost blank. Point sources look like that to a smooth prior: give sigma, or try "
+            "least-squares or nufft."
+        )
     if "chi_square" not in fit:
         yield "The field is too many beams wide for a chi-square to be worked out."
     elif "relative_residual" in fit and fit["chi_square"] > _NOTABLE_CHI_SQUARE:

@@ -20,6 +20,7 @@ from recon.tables import Table, plain_name
 from recon.visibilities import SPEED_OF_LIGHT_M_S, Visibilities
 
 _HORNS = ("horn1_x_m", "horn1_y_m", "horn2_x_m", "horn2_y_m")
+_IN_METRES = re.compile(r"\b(u\W*(and\W+)?v\W*w?|baselines?)\W+(are |given )*in (m|met(re|er)s)\b")
 _Real = NDArray[np.float64]
 
 
@@ -180,6 +181,12 @@ def _baselines(source: Rows, key_unit: str, frequency_hz: _Real | float | None) 
             columns[axis] = to_wavelengths(
                 source.path, length * BASELINE_METRES[unit], frequency_hz
             )
+    if isinstance(source, Table) and not key_unit and source.has("u") and _says_metres(source):
+        _warn(
+            source,
+            "a comment speaks of u and v in metres, but they are read as wavelengths; "
+            "if they are metres, name them u_m and v_m",
+        )
     if "w" in columns and source.has("w") and _may_be_weights(source, columns["w"]):
         _warn(
             source,
@@ -187,6 +194,11 @@ def _baselines(source: Rows, key_unit: str, frequency_hz: _Real | float | None) 
             "if it holds weights, name it weight",
         )
     return columns
+
+
+def _says_metres(table: Table) -> bool:
+    said = (_IN_METRES.search(comment[:300].lower()) for comment in table.comments[:50])
+    return any(found and not re.search("wavelength|lambda|λ", found.string) for found in said)
 
 
 def _may_be_weights(source: Rows, w: _Real) -> bool:

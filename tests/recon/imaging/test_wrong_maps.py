@@ -151,3 +151,33 @@ def test_a_pattern_gives_the_level_without_a_zero_baseline(imaged, spacing, meth
 def test_a_level_that_the_baselines_cannot_see_is_warned_of(imaged):
     vis = y_array(1.0, GaussianPattern(70))[0]
     assert "level is in doubt" in imaged(vis.select(np.hypot(vis.u, vis.v) > 1.5))[2]
+
+
+def point_rows(head="u,v,re,im"):
+    u, v = np.random.default_rng(0).uniform(-4, 4, (2, 60))
+    values = 10 * np.exp(-2j * np.pi * (0.5 * u - 0.4 * v))
+    table = np.c_[u, v, values.real, values.imag]
+    return "\n".join([head, *(",".join(map(str, row)) for row in table)])
+
+
+@pytest.mark.parametrize("method", ["smooth", "bounded", "auto", "nufft"])
+def test_a_point_source_is_in_its_place_or_said_to_be_taken_for_noise(cli, tmp_path, method):
+    (tmp_path / "in.csv").write_text(point_rows())
+    said = cli("image", tmp_path / "in.csv", "--method", method, "-o", tmp_path / "map.h5")[2]
+    found = read_map(tmp_path / "map.h5")
+    at = np.nanargmax(found.tb)
+    shown = np.hypot(found.xi.flat[at] - 0.5, found.eta.flat[at] + 0.4) < 0.05
+    assert (shown and found.tb.flat[at] > 50) != ("taken for noise" in said)
+
+
+@pytest.mark.parametrize(
+    ("comment", "warned"),
+    [
+        ("u, v in metres", True),
+        ("Baselines are in m", True),
+        ("u, v in wavelengths, height in metres", False),
+    ],
+)
+def test_metres_that_only_a_comment_states_are_not_passed_over(cli, tmp_path, comment, warned):
+    (tmp_path / "in.csv").write_text(point_rows(f"# {comment}\nu,v,re,im"))
+    assert ("name them u_m and v_m" in cli("info", tmp_path / "in.csv")[2]) == warned
