@@ -6,7 +6,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from gui.bench_thread.client import BenchClient
-from gui.widgets import Line, button, label, restyle, row
+from gui.widgets import Line, button, label, restyle, row, tooltip
 from instrument.events import Progress
 
 _STAGES = {
@@ -37,9 +37,7 @@ class Header(QtWidgets.QFrame):
             "F12 does it too, even from a menu or a dialog.",
         )
         self.stop_button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-        self.setLayout(
-            row(self.tabs, (self.status, 3), (self.bench, 2), self.badge, self.stop_button)
-        )
+        self.setLayout(row(self.tabs, self.status, self.bench, self.badge, self.stop_button))
         self.layout().setContentsMargins(8, 0, 9, 0)
         self.layout().setSpacing(12)
         client.changed.connect(self._refresh)
@@ -48,13 +46,29 @@ class Header(QtWidgets.QFrame):
     def _follow(self, event: Any) -> None:
         if isinstance(event, Progress):
             self.status.setText(self._status())
+            self._share_room()
 
     def _refresh(self) -> None:
         client, config = self._client, self._client.state.config
         bad = client.idle and (client.faulted or client.stopped)
         restyle(self.status, self._status(), "bad" if bad else "strong")
         self.bench.setText(config.name if config else "")
+        self.bench.setToolTip(tooltip(self.bench.text()))
         self.badge.setVisible(client.simulated)
+        self._share_room()
+
+    def _share_room(self) -> None:
+        """The bench's name is shortened only when the state needs its room."""
+        lines = self.status, self.bench
+        status, name = (line.fontMetrics().horizontalAdvance(line.text()) + 8 for line in lines)
+        room = sum(line.width() for line in lines)
+        name = max(min(name, room - status), 1)
+        self.layout().setStretchFactor(self.status, max(room - name, 1))
+        self.layout().setStretchFactor(self.bench, name)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._share_room()
 
     def _status(self) -> str:
         client = self._client

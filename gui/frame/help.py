@@ -14,7 +14,9 @@ from recon.methods import method_names, method_purpose
 _FIRST_STEPS = (
     ("Bench", "The window opens on a simulator. For real devices, open a bench and press Connect."),
     ("Calibrate", "Tick the procedures and press Start. Scans then use a calibration that passed."),
+    ("Survey", "Survey a real rail before its first scan. That is on the Calibrate tab."),
     ("Scan", "Choose a plan and press Start scan. A scan that was stopped can be resumed."),
+    ("Queue", "Add calibrations and scans, and press Start queue. They run one after another."),
     (
         "Review",
         "Open a run, a table or a map. Choose Circle and drag on the map to read a mean ± sigma. "

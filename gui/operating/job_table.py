@@ -11,7 +11,7 @@ from sarad.durations import duration_text
 from sarad.queueing.file import Job, ScanJob
 from sarad.queueing.outlook import Entry
 
-_COLUMNS = {"": 3, "Job": 27, "File": 22, "Calibration": 24, "State": 17, "Left": 11, "Ends": 6}
+_COLUMNS = {"": 3, "Job": 32, "File": 22, "Calibration": 24, "State": 17, "Left": 11, "Ends": 6}
 
 
 class JobTable(QtWidgets.QTreeWidget):

@@ -28,7 +28,7 @@ class History(Canvas):
         self.ci.setSpacing(2)
         for n, plot in enumerate(self.plots.values()):
             plot.setAxisItems({"bottom": pg.DateAxisItem()})
-            plot.getAxis("left").setWidth(62)
+            plot.getAxis("left").setWidth(20 + self.fontMetrics().horizontalAdvance(" -179.999"))
             plot.showGrid(y=True, alpha=0.15)
             self.addItem(plot, n, 0)
 

@@ -13,7 +13,8 @@ class SurveyPlot(Canvas):
     def show_survey(self, survey: Survey) -> None:
         self.ci.clear()
         plots = {"before": plain_plot(), "after": plain_plot()}
-        plots["after"].addLegend(offset=(8, 4), labelTextColor=INK, brush=(255, 255, 255, 210))
+        # In one row, which keeps it above the phases.
+        plots["after"].addLegend(offset=(8, 1), labelTextColor=INK, colCount=len(_COLOURS))
         for when, plot in plots.items():
             plot.setLabel("bottom", "baseline (wavelengths)")
             plot.setLabel("left", f"phase error {when} (°)")

@@ -19,6 +19,7 @@ _SAME = (
     "A and B are one file, so the sigmas do not apply. "
     "A − B compares scenes, not methods: open another as B."
 )
+_NOISE_ALONE = "A change of calibration or survey shows as a difference too."
 _NEEDS_TWO = "A − B needs a map in both A and B."
 
 
@@ -68,7 +69,8 @@ class DifferencePane(Pane):
             self.begin("Working out the difference and its sigma…")
 
     def refresh(self) -> None:
-        self.verdict.setText(self.imaged.remarks[0] if self.imaged and not self._one_file else "")
+        verdict = f"{self.imaged.remarks[0]} {_NOISE_ALONE}" if self.imaged else ""
+        self.verdict.setText("" if self._one_file else verdict)
         super().refresh()
         self._name_the_files()
 

@@ -51,7 +51,6 @@ class RunsView(QtWidgets.QWidget):
             "Open as map B", partial(self._emit, self.compare_wanted), tip="To compare it with A"
         )
         self.bench, self.history, self.no_history = choices(()), History(), label(look="muted")
-        self.no_history.setText("This folder has no finished calibration.")
         self.no_history.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.bench.activated.connect(lambda *_: self._show_history())
         self._key = QtWidgets.QLabel(wordWrap=True)
@@ -68,6 +67,7 @@ class RunsView(QtWidgets.QWidget):
         self._watch = QtCore.QTimer(self, interval=_WATCH_MS, singleShot=True)
         self._watch.timeout.connect(self._look)
         self._refresh()
+        self._show_history()
 
     def use_folder(self, folder: Path) -> None:
         """Until one is chosen, the view follows the folder that is recorded into."""
@@ -89,6 +89,7 @@ class RunsView(QtWidgets.QWidget):
             self.folder_line.setText(str(folder))
             self._forget(set(self._stamps))
             self._refresh("Reading the folder…")
+            self._show_history(whole=False)
         job = partial(reviewing.folder_stamps, folder=folder)
         self._services.quick.submit("runs", job, self._compare, self._fail)
 
@@ -139,7 +140,7 @@ class RunsView(QtWidgets.QWidget):
         self.count.setText(news or (count if self.rows else "This folder has no recordings."))
         self._enable()
 
-    def _show_history(self) -> None:
+    def _show_history(self, whole: bool = True) -> None:
         history = calibration_history(item.summary for item in self.rows.values())
         benches = list(dict.fromkeys(figure.bench for figure in history[::-1]))
         if set(benches) != {self.bench.itemData(n) for n in range(self.bench.count())}:
@@ -152,6 +153,7 @@ class RunsView(QtWidgets.QWidget):
         self._key.setText(self.history.key())
         for widget in (self.bench, self.history, self._key):
             widget.setVisible(bool(history))
+        self.no_history.setText("This folder has no finished calibration." if whole else "Reading…")
         self.no_history.setVisible(not history)
 
     def _selected(self) -> RunSummary | None:

@@ -23,11 +23,11 @@ def test_the_colour_bar_ends_above_the_axis_after_a_resize_with_no_map(qtbot):
 
 
 @pytest.mark.slow
-def test_plans_dialogs_and_region_tools(operator):
+def test_nothing_is_stale_cut_off_or_piled_up(operator):
     from pyqtgraph.Qt import QtWidgets
 
     window = operator.open_window()
-    window.resize(1366, 720)
+    window.resize(1500, 720)  # With no screen the letters are larger.
     scan = window.scan
     operator.select(scan.plan.kind, "fly")
     operator.wait(lambda: "a sweep is one" in scan.estimate.text())
@@ -36,6 +36,15 @@ def test_plans_dialogs_and_region_tools(operator):
     assert scan.live.coverage.planned == 0, "the earlier plan is not shown as this one"
     scan.plan.detail.setText("array:y:3")
     operator.wait(lambda: scan.estimate.text().startswith("46 points"))
+
+    operator.select(window.bench.connection.build, "workshop")
+    name = window.header.bench
+    operator.wait(lambda: "workshop" in name.text())
+    operator.wait(lambda: name.width() >= name.fontMetrics().horizontalAdvance(name.text()))
+
+    operator.go_to("Runs")
+    assert window.runs.no_history.text() == "Reading…" and window.runs.history.isHidden()
+    operator.wait(lambda: "no finished calibration" in window.runs.no_history.text())
 
     operator.go_to("Review")
     for tool in window.review.regions.tools.values():
