@@ -28,6 +28,8 @@ _SMALL_FLOPS = 3e10
 """Less work than this is done before another process has started."""
 _BANDS_A_WORKER = 3
 """Low frequencies take longest, so a worker needs several bands to even out the load."""
+_WINDOW_PAIRS = 32
+"""Smaller blocks make the short G smaller, which leaves the memory for wide bands."""
 _MOST_SPLINES = 4000
 _LARGE_G_BYTES = 300e6
 """Beyond this, windows are quicker as well as smaller."""
@@ -119,7 +121,8 @@ class Plan:
         )
         job = band * (matrix + 16.0 * size * block_rows + 32.0 * rows)
         if self.windowed:
-            main += count * (matrix / 4 + 160.0 * size)
+            # Two of the series are let go before the factors and the short G are made.
+            main += max(count * (matrix / 4 + 160.0 * size) - 2 * series, 0)
             job += band * matrix / 4
         elif not self.periodic:
             main += count * (matrix / 2 + 160.0 * size) + 2 * series
@@ -204,7 +207,7 @@ def _cut(plan: Plan, highest: NDArray[np.int64], job_bytes: float) -> Plan:
     held = kernel.reach + 1
     if not plan.periodic and not plan.keep_g:
         held = max(held, int(highest[0]) // 2)
-    each = int(np.clip(job_bytes / (32 * size * held), 1, 64))
+    each = int(np.clip(job_bytes / (32 * size * held), 1, _WINDOW_PAIRS if plan.windowed else 64))
     blocks = []
     for start in range(0, len(pairs), each):
         part = pairs.select(slice(start, start + each))
