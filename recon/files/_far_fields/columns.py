@@ -263,16 +263,25 @@ def _quantities(titles: list[str]) -> list[str]:
     return [title for title in titles if not _axis(title) and _quantity(title)]
 
 
+def _planes_as_cuts(title: str) -> str:
+    """In lower case, with the E-plane at φ = 0° and the H-plane at 90°."""
+    return re.sub(
+        r"(?<![a-z])([eh])[-_ ]?plane",
+        lambda found: f"gain phi={90 * (found[1] == 'h')} ",
+        title.lower(),
+    )
+
+
 def _fixed(title: str) -> dict[str, str]:
     """What HFSS holds fixed for a column, as in ``Freq='10GHz' Phi='90deg'``."""
     settings = re.findall(r"([$\w]+)='([^']*)'", title.lower())
-    settings = settings or [("phi", found) for found in _CUT.findall(title.lower())]
+    settings = settings or [("phi", found) for found in _CUT.findall(_planes_as_cuts(title))]
     return {_axis(name) or name: text for name, text in settings}
 
 
 def _quantity(title: str, in_db: bool = False) -> _Title | None:
     """As of ``dB(GainTotal) []``, ``Abs(Theta)[V/m]``, ``Re(Etheta)`` or ``phase_deg``."""
-    name = _CUT.sub("", re.split(r"\s-\s", title.lower())[0])
+    name = _CUT.sub("", re.split(r"\s-\s", _planes_as_cuts(title))[0])
     unit = "".join(re.findall(r"\[([^\]]*)\]", name)).strip()
     name = re.sub(r"\[[^\]]*\]|(?<=\))_\d+", "", name.replace("θ", "theta").replace("φ", "phi"))
     words = re.findall(r"[a-z][a-z\d]*", name.replace("normalize", ""))

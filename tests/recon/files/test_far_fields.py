@@ -384,3 +384,14 @@ def test_a_principal_plane_that_no_cut_is_near_is_called_a_guess(tmp_path):
 def test_a_name_with_a_frequency_in_it_does_not_outrank_the_stated_one(tmp_path):
     (tmp_path / "a.ffe").write_text(saved("ffe").replace("#Result", "#Port: 2.4GHz\n#Result"))
     assert sarad.describe(tmp_path / "a.ffe")["frequency_hz"] == 1e10
+
+
+@pytest.mark.parametrize(
+    "header", ["theta_deg,E-plane (dB),H-plane (dB)", "angle_deg,e_plane_db,gain_db_h_plane"]
+)
+def test_the_principal_planes_by_name(tmp_path, header):
+    theta_deg = np.arange(-90, 91)
+    gains_db = [-10 * np.log10(2) * (2 * theta_deg / width) ** 2 for width in (40, 56)]
+    table = np.column_stack([theta_deg, *gains_db])
+    np.savetxt(path := tmp_path / "horn.csv", table, delimiter=",", header=header, comments="")
+    assert sarad.describe(path)["plane_widths_deg"] == pytest.approx([40, 56], rel=0.01)
