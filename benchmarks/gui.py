@@ -134,7 +134,7 @@ def measure(folder: Path, points: int) -> bool:
         sampler.stop()
         window.bench.connection.use(Simulation(speed=5))
         run_until(lambda: client.ready)
-        choose(window.scan.plan, "tud-1998")
+        window.scan.plan.show_plan("tud-1998")
         run_until(window.scan.transport.start_button.isEnabled)
         del gaps_s[:], busy_s[:]
         review_during_a_scan()

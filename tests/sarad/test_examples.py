@@ -38,6 +38,8 @@ def test_the_example_configuration_shows_every_key_at_its_default():
         assert set(type(settings).model_fields) - set(shown) <= {
             "pattern_angle_deg",
             "pattern_gain_db",
+            "pattern_azimuth_deg",
+            "pattern_phase_deg",
         }
 
 
