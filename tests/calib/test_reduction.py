@@ -63,6 +63,7 @@ def test_phase_switching_and_offset_correction_each_cut_the_central_spike(econom
     assert spike_k(True, True)[0] < 12
 
 
+@pytest.mark.slow
 def test_strong_drift_is_followed_between_checkpoints(tmp_path):
     errors = replace(Errors.draw(2), swing_k=6.0, phase_deg_per_k=10.0, offset_per_k=0.5)
     with SimulatedBench("ln2", errors=errors) as simulated:
@@ -77,6 +78,7 @@ def test_strong_drift_is_followed_between_checkpoints(tmp_path):
     assert np.diff(smoothed_k) == pytest.approx(moved_k, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_stored_calibration_replaces_the_cold_load_and_the_sweep(tmp_path):
     with SimulatedBench("ln2") as simulated, quick(simulated) as bench:
         stored = bench.calibrate(tmp_path / "cal.h5", ["total-power", "phase"])
@@ -94,6 +96,7 @@ def test_a_stored_calibration_replaces_the_cold_load_and_the_sweep(tmp_path):
     assert (tmp_path / "run.h5").read_bytes() == content
 
 
+@pytest.mark.slow
 def test_an_old_or_foreign_calibration_gets_a_warning(tmp_path):
     with SimulatedBench(seed=1) as other:
         foreign = quick(other).calibrate(tmp_path / "foreign.h5", ["total-power"])

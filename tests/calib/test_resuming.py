@@ -40,6 +40,7 @@ def stopped_scan(simulated, path, when):
 
 
 @pytest.mark.parametrize(("last", "first"), [(13, 9), (24, 18)])
+@pytest.mark.slow
 def test_points_after_the_last_checkpoint_wait_for_a_resume(tmp_path, cli, last, first):
     path = tmp_path / "run.h5"
     with SimulatedBench("ln2") as simulated:
@@ -58,6 +59,7 @@ def test_points_after_the_last_checkpoint_wait_for_a_resume(tmp_path, cli, last,
     assert "unverified" not in cli("info", path, "--log")[1]
 
 
+@pytest.mark.slow
 def test_a_resume_that_stops_before_its_spot_checks_confirms_nothing(tmp_path):
     path = tmp_path / "run.h5"
     with SimulatedBench("ln2") as simulated:
@@ -72,6 +74,7 @@ def test_a_resume_that_stops_before_its_spot_checks_confirms_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["load", "phase switch"])
+@pytest.mark.slow
 def test_points_spoiled_by_a_fault_since_mended_are_measured_again(tmp_path, fault):
     path = tmp_path / "run.h5"
     with SimulatedBench("ln2") as simulated:
@@ -94,6 +97,7 @@ def test_points_spoiled_by_a_fault_since_mended_are_measured_again(tmp_path, fau
 
 
 @pytest.mark.parametrize("purpose", ["sweep", "point", "stability"])
+@pytest.mark.slow
 def test_a_stopped_calibration_resumes_and_keeps_what_was_finished(tmp_path, cli, purpose):
     path, toml = tmp_path / "cal.h5", tmp_path / "bench.toml"
     with SimulatedBench(seed=2) as simulated:
@@ -170,6 +174,7 @@ def unattended(simulated, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::instrument.errors.BenchWarning")
+@pytest.mark.slow
 class TestALoadLeftInPlace:
     @pytest.mark.slow
     @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")

@@ -58,6 +58,7 @@ def test_qt_s_complaints_become_advice(said, advice):
     ("variables", "advice"),
     [({}, "there is no display"), ({"QT_QPA_PLATFORM": "nonesuch"}, "unset QT_QPA_PLATFORM")],
 )
+@pytest.mark.slow
 def test_without_a_screen_it_exits_with_one_line(qtbot, tmp_path, variables, advice):
     process = launch(tmp_path, **variables)
     _, error = process.communicate(timeout=120)

@@ -120,6 +120,7 @@ def test_a_chosen_file_stays_when_the_working_folder_moves(qtbot, tmp_path):
     assert field.path == tmp_path / "next/cal.h5"
 
 
+@pytest.mark.slow
 def test_replacing_a_file_is_asked_with_stop_in_reach(operator, tmp_path):
     from pyqtgraph.Qt import QtCore, QtWidgets
 

@@ -275,6 +275,7 @@ def test_an_axis_that_homes_at_its_far_end_reaches_both_ends(builds):
     ("reversed_axes", "z"),
     [(0, {"home_offset": 0.0}), (0, {"home_offset": -0.9}), (4, {"sign": 1, "home_offset": 190.0})],
 )
+@pytest.mark.slow
 def test_check_foresees_a_scan_that_would_enter_the_pull_off(reversed_axes, z, cli, tmp_path):
     with SimulatedBench() as simulated:
         simulated.grbl.settings[23] = reversed_axes

@@ -47,6 +47,7 @@ def chatter(data, pause_s):
 
 @pytest.mark.parametrize("pause_s", [0, 0.03])
 @pytest.mark.parametrize("line", [b"21.5 C\r", b"21.5 C\r\n", b"[MSG:21.5 C]\r\n"])
+@pytest.mark.slow
 def test_something_that_talks_unasked_is_given_up_and_quoted(line, pause_s):
     with (
         SimulatedBench() as simulated,
@@ -89,6 +90,7 @@ def bridge(simulated, delay_s=0.0, rfc2217=False):
     return talk
 
 
+@pytest.mark.slow
 def test_it_homes_and_moves_over_rfc2217():
     with (
         SimulatedBench() as simulated,

@@ -45,6 +45,7 @@ def names(folder):
 
 
 @pytest.mark.parametrize("fate", ["renamed", "deleted"])
+@pytest.mark.slow
 def test_a_new_run_is_refused_with_a_command_that_saves_the_points(killed, tmp_path, cli, fate):
     path, journal = killed
     before = journal.read_bytes()

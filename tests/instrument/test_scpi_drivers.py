@@ -107,6 +107,7 @@ def test_the_beacon_is_switched_on_the_next_port_and_off_again_after_its_use():
         ({b"FETC?": DAQ[b"FETC?"].replace(b"+3.0", b"+8.0")}, "damaged on the way"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_or_failing_unit_is_named(changes, cause):
     with pytest.raises(DeviceError, match=cause):
         exchange("daq", DAQ | changes, lambda daq: daq.read_samples(2, "correlation"))

@@ -155,6 +155,7 @@ def test_replies_that_end_in_nothing_are_read(terminator):
         assert bench.read_samples(50).time_s[-1, 0] == pytest.approx(0.394)
 
 
+@pytest.mark.slow
 def test_the_terminators_can_be_set_and_a_wrong_one_is_quoted():
     with SimulatedBench(quirks=["cr"]) as simulated:
         with opened(simulated, "lo", terminator="\r", command_terminator="CR") as bench:
@@ -174,6 +175,7 @@ def test_the_terminators_can_be_set_and_a_wrong_one_is_quoted():
         ("daq", b"+1.5\n", r"'\+1.5\\n.*which is no identity"),
     ],
 )
+@pytest.mark.slow
 def test_what_is_no_identity_is_quoted(name, reply, said, monkeypatch):
     monkeypatch.setattr("instrument.drivers._scpi._OVERHEAR_S", 0.05)
     with (
@@ -293,6 +295,7 @@ def test_an_rfc2217_port_is_set_to_its_speed_and_spoken_to():
 
 
 @pytest.mark.parametrize("is_stream", [True, False])
+@pytest.mark.slow
 def test_a_visa_resource_is_read_and_its_time_out_is_no_reply(is_stream, monkeypatch):
     import pyvisa
 

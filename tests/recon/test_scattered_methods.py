@@ -72,6 +72,7 @@ def test_natural_weights_give_the_plain_dirty_map():
 
 
 @pytest.mark.parametrize(("spec", "jitter"), [("y:5", 0), ("t:4", 0), ("hexagon:2", 0.1)])
+@pytest.mark.slow
 def test_fast_tim_equals_the_closed_form_everywhere(spec, jitter):
     array = layout(spec)
     moved = array.positions + jitter * np.random.default_rng(1).normal(size=(len(array), 2))
@@ -99,6 +100,7 @@ def test_least_squares_beats_the_papers_methods_on_a_drifted_golay6():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_subtracting_the_earth_widens_the_field(method):
     data = take_snapshot(layout("y:6"), EarthScene([[200.0]], 1, View(755, 30))).visibilities
     plain = reconstruct(data, method, ImagingOptions(fov_deg=50))
@@ -110,6 +112,7 @@ def test_subtracting_the_earth_widens_the_field(method):
 
 @pytest.mark.parametrize("method", ["nufft", "auto"])
 @pytest.mark.parametrize("window", ["none", None])
+@pytest.mark.slow
 def test_tart_and_lofar_show_their_known_sources(data_dir, method, window):
     options = ImagingOptions(window, "natural", pixels=256)
     tart, lofar = (

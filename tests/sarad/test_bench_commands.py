@@ -194,6 +194,7 @@ def test_no_load_is_left_in_front_of_the_horns_unsaid():
         helper.close()
 
 
+@pytest.mark.slow
 def test_a_plan_beyond_the_controllers_travel_is_refused_before_it_starts(cli):
     with SimulatedBench() as simulated:
         short = simulated.config.changed(devices={"motion": {"x": {"home_offset": 200}}})

@@ -49,6 +49,7 @@ def command_line(simulated, folder):
 
 @pytest.mark.parametrize("builds", [[], ["grblhal"]])
 @pytest.mark.parametrize("button", WORDS)
+@pytest.mark.slow
 def test_no_move_follows_a_press_before_any_exchange(button, builds):
     """From the end of homing, through a whole reading and into the next."""
     with SimulatedBench(grbl=builds) as simulated, quick(simulated) as bench:
@@ -162,6 +163,7 @@ def test_stop_leaves_a_persons_hold_as_it_is():
 
 
 @pytest.mark.parametrize("work", ["move", "integration"])
+@pytest.mark.slow
 def test_a_hold_is_seen_long_before_the_wait_ends(work):
     """So one that is released again, which leaves no trace on Grbl, is seen too."""
     with SimulatedBench(speed=2) as simulated:

@@ -104,6 +104,7 @@ def test_a_lasting_fault_stops_with_its_cause_and_the_run_resumes(fault, tmp_pat
 
 
 @pytest.mark.parametrize("faults", [["reboot"], ["reboot-on-open", "dropped-connection"]])
+@pytest.mark.slow
 def test_a_reboot_is_survived_where_homing_may_start_by_itself(faults, tmp_path):
     with SimulatedBench("ln2", faults=faults) as simulated:
         run = quick(simulated, home_after_reboot=True).acquire(tmp_path / "run.h5", SHORT_PLAN)

@@ -66,6 +66,7 @@ def test_a_filled_circle_has_airys_beam_width():
         (["linear:2", "--missing", 0.9], "no pair"),
     ],
 )
+@pytest.mark.slow
 def test_bad_settings_are_one_line_and_write_nothing(cli, tmp_path, arguments, cause):
     status, _, err = cli("observe", "array", *arguments, "-o", tmp_path)
     assert (status, err.count("\n"), list(tmp_path.iterdir())) == (1, 1, [])

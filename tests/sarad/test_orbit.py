@@ -80,6 +80,7 @@ def test_processes_and_a_cluster_give_the_same_maps(flown, monkeypatch):
     assert "with 2 workers" in said[0] and "cluster" in said[1]
 
 
+@pytest.mark.slow
 def test_a_table_gives_each_element_its_pattern(cli, tmp_path):
     table, seen = tmp_path / "patterns.csv", tmp_path / "seen.h5"
     table.write_text("ant,beamwidth_deg\n0,40\n1,80\n")
@@ -90,6 +91,7 @@ def test_a_table_gives_each_element_its_pattern(cli, tmp_path):
     assert np.abs(off / axis) ** 2 == pytest.approx([0.5, 0.5**0.25], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fitted_basis_serves_the_inversion(cli, flown, tmp_path):
     random = np.random.default_rng(0)
     pixel, angle = (grid.ravel() for grid in np.meshgrid(range(20), np.arange(1, 60, 2.0)))
@@ -126,6 +128,7 @@ def test_a_fitted_basis_serves_the_inversion(cli, flown, tmp_path):
         ("observe orbit -o out.h5 --beamwidth-deg 60 --pattern map.csv", "only one"),
     ],
 )
+@pytest.mark.slow
 def test_refusals_are_one_line_and_write_nothing(cli, flown, monkeypatch, arguments, cause):
     monkeypatch.chdir(flown)
     with h5py.File("run.h5", "w") as file:

@@ -101,6 +101,7 @@ def test_a_failed_calibration_stops_the_queue_and_no_scan_uses_it(simulated, que
 
 
 @pytest.mark.parametrize("error", [AbortedError, HeldError])
+@pytest.mark.slow
 def test_a_stop_or_a_button_at_the_very_end_of_a_job_stops_the_queue(simulated, queue, error):
     bench = quick(simulated)
     queue.write_text(SCAN + "repeat = 2\n")

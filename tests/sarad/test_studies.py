@@ -52,6 +52,7 @@ def bench():
 
 
 @pytest.mark.parametrize("parameter", ["noise_k", "gain", "phase_deg", "missing"])
+@pytest.mark.slow
 def test_each_error_spoils_the_benchs_map(bench, parameter):
     study = run_study(bench, parameter, [0, 0.02, 0.2], methods=["dusty"], seeds=[0], workers=1)
     none, small, large = study.change_k[:, 0, -1, 0]
@@ -59,6 +60,7 @@ def test_each_error_spoils_the_benchs_map(bench, parameter):
     assert study.rms_k[0, 0, 0, 0] < 10
 
 
+@pytest.mark.slow
 def test_the_benchs_displaced_horns_shift_the_fringes(bench):
     ideal, _ = bench.measure(Errors(), 0)
     barely, _ = bench.measure(Errors(position=1e-9, pattern_error=1e-9), 0)

@@ -10,6 +10,7 @@ from simulators.scenes import NAMED_SCENES, Scene
 
 
 @pytest.mark.parametrize("name", NAMED_SCENES)
+@pytest.mark.slow
 def test_ideal_visibilities_agree_with_the_reference_tables_to_their_noise(name, data_dir):
     u, v, re, im, sigma = np.loadtxt(data_dir / f"bench/{name}.csv", delimiter=",", skiprows=9).T
     error = (ideal_visibilities(NAMED_SCENES[name], np.c_[u, v]).values - (re + 1j * im)) / sigma

@@ -202,6 +202,7 @@ CELLS = ["", "0", "1", "-5", "2.5", "1e9", "nan", "inf", "XX", "YY", "12:30", "2
 
 @settings(max_examples=150)
 @given(data=st.data(), titles=st.lists(st.sampled_from(TITLES), unique=True, max_size=4))
+@pytest.mark.slow
 def test_any_cells_give_samples_or_a_data_error(read, data, titles):
     row = st.lists(st.sampled_from(CELLS), min_size=len(titles), max_size=len(titles))
     rows = [["1,2,3,4", *cells] for cells in data.draw(st.lists(row, min_size=1, max_size=3))]
@@ -213,6 +214,7 @@ def test_any_cells_give_samples_or_a_data_error(read, data, titles):
 @pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
 @settings(max_examples=25)
 @given(seed=st.integers(0, 10**6), count=st.integers(1, 8))
+@pytest.mark.slow
 def test_exports_keep_every_column(folder, suffix, seed, count):
     rng = np.random.default_rng(seed)
     columns = {

@@ -115,6 +115,7 @@ def written(folder, kind="cut", name="horn.txt", **options):
         ("feko.ffe", (59.1, 71.6)),
     ],
 )
+@pytest.mark.slow
 def test_the_published_files_give_their_published_widths(data_dir, cli, name, widths_deg):
     status, text, errors = cli("info", data_dir / "field" / name, "--json")
     found = json.loads(text)
@@ -131,6 +132,7 @@ def test_the_published_files_give_their_published_widths(data_dir, cli, name, wi
     shift=st.floats(-0.4, 0.4),
     two_sided=st.booleans(),
 )
+@pytest.mark.slow
 def test_every_format_gives_the_beam_that_was_saved(
     tmp_path_factory, kind, widths_deg, shift, two_sided
 ):
@@ -292,6 +294,7 @@ def test_a_run_holds_its_configurations_pattern(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("suffix", [*VISIBILITY_SUFFIXES, ".uvh5"])
+@pytest.mark.slow
 def test_exports_keep_every_elements_pattern(tmp_path, suffix):
     gridded = read_pattern(written(tmp_path, shift=0.1, step_deg=5))
     sampled = SampledPattern([-1, 1, 0, 0], [0, 0, -1, 1], [1, 1j, 2, 1 + 1j])

@@ -107,6 +107,7 @@ def test_tart_sees_its_satellites(field):
 
 
 @pytest.mark.parametrize("name", ["vlba.uvfits", "vlba.uvh5"])
+@pytest.mark.slow
 def test_the_quasars_jet_points_south(field, name, tmp_path):
     vis = sarad.load_visibilities(field / name)
     whole = sarad.image(vis, "nufft", fov_deg=1e-6, weighting="natural", window="none", pixels=101)
@@ -238,6 +239,7 @@ def test_targets_are_never_mixed(tmp_path, cli, suffix):
     dropped=st.sets(st.sampled_from(["w", "ant1", "sigma", "time_s"])),
     seed=st.integers(0, 99),
 )
+@pytest.mark.slow
 def test_any_samples_read_back(tmp_path_factory, suffix, hz, pols, dropped, seed):
     rng = np.random.default_rng(seed)
     vis = point_source(heights=0.1, hz=hz, pols=pols, antennas=4, seed=seed)
@@ -266,6 +268,7 @@ def test_any_samples_read_back(tmp_path_factory, suffix, hz, pols, dropped, seed
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.slow
 def test_a_benchs_table_keeps_its_instrument(data_dir, tmp_path, suffix):
     vis = read_visibilities(data_dir / "bench" / "plate.csv")
     with pytest.warns(DataWarning, match="far-field"):
@@ -323,6 +326,7 @@ def test_a_file_cut_short_or_too_large_is_refused(field, tmp_path, monkeypatch, 
 @given(
     st.sampled_from(SUFFIXES), st.floats(0, 1, exclude_max=True), st.binary(min_size=1, max_size=8)
 )
+@pytest.mark.slow
 def test_damage_gives_samples_or_a_clear_error(tmp_path_factory, suffix, where, junk):
     path = tmp_path_factory.getbasetemp() / f"whole{suffix}"
     if not path.exists():
@@ -337,6 +341,7 @@ def test_damage_gives_samples_or_a_clear_error(tmp_path_factory, suffix, where, 
         assert "damaged" in str(error)
 
 
+@pytest.mark.slow
 def test_other_kinds_are_named_with_the_way_to_convert_them(tmp_path, cli):
     (folder := tmp_path / "night.ms").mkdir()
     (folder / "table.dat").write_bytes(b"\xbe\xbe\xbe\xbe\0")

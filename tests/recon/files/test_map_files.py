@@ -50,6 +50,7 @@ def maps(draw):
 @pytest.mark.parametrize("suffix", [".h5", ".nc", ".csv", ".npz", ".mat"])
 @settings(max_examples=20)
 @given(original=maps())
+@pytest.mark.slow
 def test_everything_round_trips(folder, suffix, original):
     write_map(original, folder / f"map{suffix}")
     back = read_map(folder / f"map{suffix}")

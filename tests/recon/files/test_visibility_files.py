@@ -77,6 +77,7 @@ def visibilities(draw):
 
 @pytest.mark.parametrize("suffix", VISIBILITY_SUFFIXES)
 @given(vis=visibilities())
+@pytest.mark.slow
 def test_everything_round_trips(folder, suffix, vis):
     write_visibilities(vis, folder / f"out{suffix}")
     back = read_visibilities(folder / f"out{suffix}")

@@ -39,6 +39,7 @@ def test_a_disc_and_a_turned_square_with_calibration_errors(observe, error_k):
     assert error_k(reconstruct(vis), scene) < 0.4 * error_k(reconstruct(vis, "final"), scene)
 
 
+@pytest.mark.slow
 def test_a_smooth_scene_gets_the_smooth_prior(observe, error_k):
     scene = Scene.from_grid(290 - 120 * np.exp(-((X_M - 0.1) ** 2 + Y_M**2) / 0.015), 0.9, 290)
     vis = observe(scene)

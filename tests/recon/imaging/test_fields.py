@@ -15,6 +15,7 @@ from recon.visibilities import Visibilities
 
 @pytest.mark.parametrize("method", ["dusty", "hexfft", "dsm", "vdsm", "tim", "nufft"])
 @pytest.mark.parametrize("shown", [{"fov_deg": 5}, {"fov_deg": 70}, {"pixels": 8}])
+@pytest.mark.slow
 def test_chi_square_is_of_the_whole_field(y_sky, method, shown):
     vis = y_sky[0](noise=0.01)
     whole, part = (reconstruct(vis, method, ImagingOptions(**given)) for given in ({}, shown))

@@ -31,6 +31,7 @@ def error_from_smoothed_k(brightness, scene, longest):
 
 
 @pytest.mark.parametrize("name", ["ln2", "plate", "emi"])
+@pytest.mark.slow
 def test_final_is_within_4_k_of_the_smoothed_truth(data_dir, name):
     truth = json.loads((data_dir / "bench/truth.json").read_text())[name]
     boxes = [(*box, truth["target_k"]) for box in truth["rectangles_x_y_width_height_m"]]

@@ -56,6 +56,7 @@ def test_the_posterior_is_the_same_in_either_space(shape):
 
 
 @pytest.mark.parametrize("damping", [1e-2, 1e-5, 1e-9])
+@pytest.mark.slow
 def test_damped_solves_match_the_singular_modes(damping):
     random = np.random.default_rng(0)
     left, right = (np.linalg.qr(random.standard_normal((n, 200)))[0] for n in (200, 250))

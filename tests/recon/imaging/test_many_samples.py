@@ -57,6 +57,7 @@ def dense(kind, count=150):
 @pytest.mark.parametrize(
     "kind", ["rings", "whole turns", "short arcs", "thin rings", "no rings", "far", "surveyed"]
 )
+@pytest.mark.slow
 def test_a_few_samples_give_all_the_others(kind):
     vis, full, image = dense(kind)
     model = ReducedModel(vis, GRID)

@@ -187,6 +187,7 @@ def test_the_reported_weight_gives_the_same_map(line, method):
 
 
 @pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.slow
 def test_flagged_and_doubtful_samples_do_no_harm(line, method):
     vis = line.observe("smooth", 0.05)
     values, sigma = vis.values.copy(), vis.sigma.copy()
@@ -199,6 +200,7 @@ def test_flagged_and_doubtful_samples_do_no_harm(line, method):
 
 
 @pytest.mark.parametrize("method", ["bounded", "smooth", "tv", "auto"])
+@pytest.mark.slow
 def test_bounds_by_pixel_hold_exactly(line, method):
     lower, upper = np.full(250, 90.1), np.full(250, np.nan)
     lower[100:110], upper[130:140] = 99.3, 93.7
@@ -225,6 +227,7 @@ def test_bad_settings_are_named(line, options, cause):
 
 
 @pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.slow
 def test_every_solver_images_a_bench(observe, error_k, method):
     scene = NAMED_SCENES["plate"]
     vis = observe(scene, rings=7)

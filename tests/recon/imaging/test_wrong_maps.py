@@ -54,6 +54,7 @@ def imaged(cli, tmp_path):
         ("least-squares", 0.2, ".6e"),
     ],
 )
+@pytest.mark.slow
 def test_conjugates_and_duplicates_change_nothing(imaged, method, sigma, form):
     values = line_values(0)
     half = rows(U, values, ".17g", sigma)

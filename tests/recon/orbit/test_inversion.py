@@ -97,6 +97,7 @@ def test_equals_one_dense_solve_of_all_snapshots(case):
     assert np.abs(found.spline_weights.ravel() - expected).max() < 1e-7 * np.abs(expected).max()
 
 
+@pytest.mark.slow
 def test_how_the_work_is_cut_does_not_matter():
     plan = plan_inversion(CASES["open, gaps, unequal patterns"][0], Settings(splines=6))
     pairs, (whole,) = plan.merger.pairs, plan.problem.blocks
@@ -165,6 +166,7 @@ def test_recovers_the_scene_and_the_noise_from_the_independent_simulation(orbit_
     assert found.settings["residual_k"] == pytest.approx(orbit_data.sigma_k[0], rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_weight_from_the_data_beats_much_smaller_and_larger_ones(orbit_data):
     error, found = error_k(orbit_data)
     for factor in (1e-2, 1e2):

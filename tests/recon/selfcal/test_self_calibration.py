@@ -97,6 +97,7 @@ FORMS = {
 @pytest.mark.parametrize(
     ("plan", "form"), [*((plan, "as it is") for plan in PLANS), *(("even", f) for f in FORMS)][1:]
 )
+@pytest.mark.slow
 def test_ring_phases_are_warned_of_and_a_true_rail_is_not(plan, form):
     vis = seen(PLANS[plan])
     assert said(FORMS[form](vis)) == ""
@@ -148,6 +149,7 @@ def test_a_scene_that_changed_is_never_passed_as_mended(boxes, from_rad, cause):
 
 
 @pytest.mark.parametrize("form", ["as it is", "no sigma", "some mirrored"])
+@pytest.mark.slow
 def test_the_phases_and_the_twist_are_found_and_removed(form):
     true = seen(rings())
     verdict = self_calibrate(FORMS[form](turned(true, twist_deg=12)), OPTIONS)

@@ -56,6 +56,7 @@ def test_a_small_spot_gives_the_phase_of_its_direction():
     assert np.abs(np.angle(phases)).max() < 0.04
 
 
+@pytest.mark.slow
 def test_the_quadrature_has_converged_and_legs_join_up():
     scene = generated_scene("smooth", ORBIT, 6500, 10, seed=0)
     fine = fly(replace(FLIGHT, refinement=2), scene).visibilities
