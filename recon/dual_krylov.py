@@ -42,11 +42,11 @@ class DualKrylov:
 
     def solution(self, weight: float) -> _Complex:
         """α."""
-        return self._basis.T @ self._coefficients(weight)
+        return np.asarray(self._basis.T @ self._coefficients(weight))
 
     def residual(self, weight: float) -> _Complex:
         """data − Gα, at every sample."""
-        return self._data - self._images.T @ self._coefficients(weight)
+        return np.asarray(self._data - self._images.T @ self._coefficients(weight))
 
     def _coefficients(self, weight: float) -> _Complex:
         cost = self._misfit + weight * self._penalty

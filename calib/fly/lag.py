@@ -159,7 +159,10 @@ def _match(
 
     def angles_deg(shift_deg: float) -> _Floats:
         return np.arange(
-            span_deg[0] + abs(shift_deg) / 2, span_deg[1] - abs(shift_deg) / 2, step_deg
+            span_deg[0] + abs(shift_deg) / 2,
+            span_deg[1] - abs(shift_deg) / 2,
+            step_deg,
+            dtype=float,
         )
 
     def values(curves: Sequence[Curve], at_deg: _Floats) -> _Complex:
@@ -170,7 +173,7 @@ def _match(
 
     # A search first, since Newton's steps find only the nearest match. Far ones must earn it.
     at_deg, halves_deg = angles_deg(_SHIFTS_DEG[-1]), _SHIFTS_DEG[:, None] / 2
-    fine_deg = np.arange(*span_deg, 0.125)
+    fine_deg = np.arange(*span_deg, 0.125, dtype=float)
     ups, downs = (
         np.interp(at_deg + sign * halves_deg, fine_deg, values(curves, fine_deg))
         for curves, sign in ((up, 1), (down, -1))

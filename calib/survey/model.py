@@ -129,7 +129,9 @@ class SurveyModel:
         drawn = [self.drawing.beamwidth_deg * (name == "beamwidth_deg") for name in BENCH_PRIORS]
         scatter = np.diag([sighting.sigma_m**2 for sighting in self.sightings])
         places = [
-            Option(np.kron(np.eye(2), np.linalg.cholesky(scatter + shared_m**2)), cost)
+            Option(
+                np.kron(np.eye(2), np.linalg.cholesky(scatter + shared_m**2)).astype(float), cost
+            )
             for shared_m, cost in ((0, 0), (ORIGIN_SIGMA_M, 1))
         ]
         bow = _BOW_SIGMA_M * np.linalg.cholesky(_alike(rings, 0.2) + 1e-4 * np.eye(len(rings)))
@@ -172,7 +174,7 @@ class SurveyModel:
         at = self.posterior.at
         seen = self._beacon(values) * (1 + self._ripple @ values[at["ripple"]])
         ground = self._ground(values) + self._wings @ values[at["wings"]]
-        return np.concatenate([seen, ground]) * self._phase(values)
+        return np.asarray(np.concatenate([seen, ground]) * self._phase(values))
 
     def slopes(self, values: Floats) -> Complexes:
         """The derivative of ``predict``, as (samples, unknowns)."""
@@ -273,4 +275,5 @@ def _ring_prior(rings: Floats) -> Block:
         for step_deg, span, curve_deg in product((0.1, 0.5, 3), (0.1, 0.17, 0.3), (0.1, 3, 15, 50))
     ]
     options.append(line + 90.0**2 * np.eye(len(rings)))
-    return Block(np.zeros(len(rings)), [Option(np.linalg.cholesky(prior)) for prior in options])
+    roots = [np.linalg.cholesky(prior).astype(float) for prior in options]
+    return Block(np.zeros(len(rings)), [Option(root) for root in roots])

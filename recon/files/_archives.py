@@ -173,7 +173,7 @@ def _list_npz(archive: Archive, file: zipfile.ZipFile) -> None:
                 f"{archive.path}: {member} holds Python objects, which are never loaded"
             )
         with file.open(member) as stream:
-            return np.lib.format.read_array(stream, allow_pickle=False)
+            return np.asarray(np.lib.format.read_array(stream, allow_pickle=False))
 
     for member in file.namelist():
         if not member.endswith(".npy"):

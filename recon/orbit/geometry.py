@@ -101,7 +101,8 @@ class Orbit:
     def incidence_deg(self, xi: ArrayLike, eta: ArrayLike) -> Floats:
         """The angle from the local vertical, on the ground: 90° at the horizon."""
         sine = np.hypot(xi, eta) / self.limb
-        return np.degrees(np.arcsin(np.where(sine < 1 + 1e-12, np.minimum(sine, 1), np.nan)))
+        angle: Floats = np.arcsin(np.where(sine < 1 + 1e-12, np.minimum(sine, 1), np.nan))
+        return np.degrees(angle)
 
     def closest_incidence_deg(self, x_km: ArrayLike) -> Floats:
         """The incidence angle at which a point this far from the track is passed."""

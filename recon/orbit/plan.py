@@ -257,4 +257,4 @@ def map_rows_km(observations: Observations, settings: Settings | None = None) ->
     half = int(half_width_km / pixel_km * (1 - 1e-9))
     if half > 50_000:
         raise DataError(f"pixels of {pixel_km:g} km make a map too large for memory")
-    return np.arange(-half, half + 1, dtype=float) * pixel_km
+    return np.asarray(np.arange(-half, half + 1, dtype=float) * pixel_km)

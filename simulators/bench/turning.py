@@ -61,4 +61,4 @@ class Turning:
 
 
 def _polynomials(x: _Floats) -> _Floats:
-    return np.cos(np.arccos(np.clip(x, -1, 1))[:, None] * np.arange(len(_NODES)))
+    return np.asarray(np.cos(np.arccos(np.clip(x, -1, 1))[:, None] * np.arange(len(_NODES))))
