@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.conventions import RAW_AUTOCORRELATIONS, REVERSED
+from recon.conventions import RAW_AUTOCORRELATIONS, REVERSED, is_stated
 from recon.errors import DataError, DataWarning
 from recon.files._archives import Archive
 from recon.files._keys import archive_fields
@@ -67,7 +67,7 @@ def cube_fields(path: str | Path, cube: Cube, overridden: Mapping[str, Any]) -> 
         fields = {"unit": "arbitrary", "notes": notes, "source": str(path)}
         fields |= {"frequency_hz": centre_frequency_hz(hz), "bandwidth_hz": cube.width_hz or None}
         fields |= overridden
-    sign = -1 if fields["notes"].get(REVERSED[0]) == REVERSED[1] else 1
+    sign = -1 if is_stated(fields["notes"], REVERSED) else 1
     per_metre = (sign * hz / SPEED_OF_LIGHT_M_S)[:, :, None]
     columns: dict[str, Any] = {}
     columns |= {axis: cube.uvw_m[:, k, None, None] * per_metre for k, axis in enumerate("uvw")}

@@ -38,7 +38,7 @@ def packed(path: str | Path, vis: Visibilities, *, even_polarisations: bool = Fa
         vis, hz, uvw = vis.select(placed), hz[placed], uvw[placed]
     if not len(vis):
         raise DataError(f"{path}: there are no samples to write")
-    sign = -1 if is_stated(vis, REVERSED) else 1
+    sign = -1 if is_stated(vis.notes, REVERSED) else 1
     uvw_m = sign * uvw * (SPEED_OF_LIGHT_M_S / hz)[:, None]
     own: dict[str, Any] = {"keys": archive_keys(vis), "weight_is_sigma": vis.sigma is not None}
     own["made_up"] = [name for name in _OPTIONAL if getattr(vis, name) is None]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.conventions import UNPHASED
+from recon.conventions import UNPHASED, is_stated
 from recon.errors import DataError
 from recon.files._archives import Archive
 from recon.files._fits import card_text, fits_library
@@ -153,7 +153,7 @@ def _phase_centre(cube: Cube, site: Site) -> dict[str, Any]:
             "type": "sidereal",
             "epoch": 1950.0 if frame == "fk4" else 2000.0,
         } | place
-    delayed = cube.notes.get(UNPHASED[0]) == UNPHASED[1] or not cube.uvw_m[:, 2].any()
+    delayed = is_stated(cube.notes, UNPHASED) or not cube.uvw_m[:, 2].any()
     kind = "unprojected" if delayed else "driftscan"
     return {"name": name, "type": kind, "lon": 0.0, "lat": np.pi / 2, "frame": "altaz"}
 

@@ -432,3 +432,18 @@ def test_weights_that_only_count_do_not_pass_a_source_off_as_noise(tmp_path, nam
     found = sarad.image(tmp_path / name, "least-squares", pixels=40)
     bare = sarad.image(replace(vis, weight=None), "least-squares", pixels=40)
     assert np.nanmax(found.tb) == pytest.approx(np.nanmax(bare.tb), rel=0.05)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_convention_may_be_spelt_freely(tmp_path, suffix):
+    vis = replace(point_source(heights=0.3), notes={"baseline_order": "Ant1 - Ant2"})
+    write_visibilities(vis, path := tmp_path / f"out{suffix}")
+    back = read_visibilities(path)
+    assert np.array([back.u, back.values]) == pytest.approx(np.array([vis.u, vis.values]))
+
+
+def test_unphased_data_are_written_as_such_however_spelt(tmp_path):
+    vis = replace(point_source(heights=0.3), notes={"phased": "No"})
+    write_visibilities(vis, tmp_path / "out.uvh5")
+    with h5py.File(tmp_path / "out.uvh5") as file:
+        assert file["Header/phase_center_catalog/0/cat_type"][()] == b"unprojected"
