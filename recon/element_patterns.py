@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 from recon.errors import DataError, DataWarning
 from recon.files import choose_pattern, is_pattern_file, list_patterns, read_pattern
 from recon.limits import check_antennas
-from recon.patterns import ElementPattern, GaussianPattern, SampledPattern, TabulatedPattern
+from recon.patterns import (
+    ElementPattern,
+    GaussianPattern,
+    Pattern,
+    SampledPattern,
+    TabulatedPattern,
+)
 from recon.tables import Table, read_table
 
 _COLUMNS = {
@@ -39,10 +45,19 @@ def read_element_patterns(
     linear array), ``re`` and ``im``. A folder has a file for each element, whose name ends in its
     number. A file of one pattern serves all of ``elements``.
     """
+    found = read_patterns(path, frequency_hz)
+    return dict.fromkeys(elements, found) if isinstance(found, Pattern) else found
+
+
+def read_patterns(
+    path: str | Path, frequency_hz: float | None = None
+) -> Pattern | dict[int, ElementPattern]:
+    """The same, or the one pattern of a file that says nothing of elements."""
     if Path(path).is_dir():
         return _from_files(path, _numbered_files(Path(path)), frequency_hz)
-    if is_one_pattern(path):
-        return dict.fromkeys(elements, read_pattern(path, frequency_hz))
+    listed = list_patterns(path) if is_pattern_file(path) else []
+    if listed and all(each.element is None for each in listed):
+        return choose_pattern(path, listed, frequency_hz).load()
     table = read_table(path, _COLUMNS, required=("ant",))
     ants = table.numbers("ant", allow_empty=False)
     if (broken := ants != np.rint(ants)).any():
@@ -52,7 +67,6 @@ def read_element_patterns(
         return _from_files(path, list(zip(map(int, ants), files, strict=True)), frequency_hz)
     is_cut = table.has("angle_deg") and table.has("gain_db") and len(table.unread()) == 2
     if not is_cut and is_pattern_file(path, from_tool=True):
-        listed = list_patterns(path)
         return {
             ant: choose_pattern(path, [p for p in listed if p.element == ant], frequency_hz).load()
             for ant in map(int, np.unique(ants))
@@ -66,11 +80,6 @@ def read_element_patterns(
         except DataError as error:
             raise table.error(int(rows.argmax()), f"element {ant:.0f}: {error}") from None
     return patterns
-
-
-def is_one_pattern(path: str | Path) -> bool:
-    """Whether a file holds a pattern, and says nothing of elements."""
-    return is_pattern_file(path) and all(each.element is None for each in list_patterns(path))
 
 
 def _numbered_files(folder: Path) -> list[tuple[int, Path]]:

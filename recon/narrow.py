@@ -44,10 +44,10 @@ def is_long(vis: Visibilities) -> bool:
 
 def solve_in_field(method: str, vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     """A method's map, of a part of the sky if the whole is too many beams wide."""
-    longest = float(np.hypot(vis.u, vis.v).max())
     if not is_long(vis):
         return solve_with_mean(method, vis, options)
     if options.fov_deg is None:
+        longest = float(np.hypot(vis.u, vis.v).max())
         options = replace(options, fov_deg=float(np.degrees(np.arcsin(_FRINGES / longest))))
         warnings.warn(
             f"the whole sky is {2 * longest:.2g} beams wide, so the map shows only its centre, "

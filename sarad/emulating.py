@@ -68,8 +68,9 @@ def emulate(
     )
     reach = np.hypot(dense.xi, dense.eta)[np.isfinite(dense.tb)].max(initial=0)
     radius_deg, results = float(np.degrees(np.arcsin(reach))), []
+    reference = probe_map(dense, radius_deg)
     for stand_in, found, paths in zip(stand_ins, maps, files, strict=True):
-        apart = probe_map(found, radius_deg) - probe_map(dense, radius_deg)
+        apart = probe_map(found, radius_deg) - reference
         change_k = float(changes_within(apart[None], np.array([radius_deg]))[0, 0])
         results.append(Emulated(stand_in, found, change_k, paths))
         if paths:

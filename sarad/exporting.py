@@ -47,11 +47,13 @@ def export(
     if raw:
         if others := [path for path in outputs if Path(path).suffix.lower() != ".csv"]:
             raise DataError(f"{others[0]}: the raw readings go into a .csv file")
+        run = read_run(source)
         for path in outputs:
-            _write_readings(read_run(source), Path(path))
+            _write_readings(run, Path(path))
     elif is_map_file(source):
+        found = read_map(source)
         for path in outputs:
-            save_map(read_map(source), path)
+            save_map(found, path)
     else:
         visibilities = load_visibilities(
             source,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from calib.survey.apply import apply_survey
 from calib.survey.file import Calibrations, is_survey_file, split_calibrations
 from instrument.run.reader import is_run_file
-from recon.element_patterns import is_one_pattern, read_element_patterns
+from recon.element_patterns import read_patterns
 from recon.errors import DataError
 from recon.figures import FIGURE_SUFFIXES, save_map_figure
 from recon.files import (
@@ -27,7 +27,7 @@ from recon.imaging import reconstruct
 from recon.maps import BrightnessMap
 from recon.methods import find_method
 from recon.options import ImagingOptions
-from recon.patterns import ElementPattern
+from recon.patterns import ElementPattern, Pattern
 from recon.selection import Choice, Selection, select_samples
 from recon.visibilities import Visibilities
 from sarad.outputs import check_outputs
@@ -88,9 +88,10 @@ def load_visibilities(
     if survey and not is_run:
         vis = apply_survey(vis, survey)
     if isinstance(element_patterns, str | Path):
-        if is_one_pattern(element_patterns):
-            return apply_overrides(vis, {"pattern": element_patterns})
-        element_patterns = read_element_patterns(element_patterns, vis.frequency_hz)
+        found = read_patterns(element_patterns, vis.frequency_hz)
+        if isinstance(found, Pattern):
+            return replace(vis, pattern=found)
+        element_patterns = found
     return vis if element_patterns is None else replace(vis, element_patterns=element_patterns)
 
 

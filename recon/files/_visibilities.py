@@ -90,13 +90,13 @@ def _read_all(
 ) -> Visibilities:
     """Every sample of a file, in every channel and polarisation."""
     kind = file_kind(path)
-    if is_map_file(path):
-        raise DataError(f"{path} is a map, not visibilities")
     is_table = kind in ("text", "workbook")
     with decoding(path):
         cube = None if is_table else _read_cube(Path(path), kind, target)
         fields = cube_fields(path, cube, overridden) if cube else None
     if fields is None:
+        if is_map_file(path):
+            raise DataError(f"{path} is a map, not visibilities")
         if target is not None:
             raise DataError(f"{path} has no targets to choose from")
         fields = (_table_fields if is_table else _archive_fields)(path, overridden, options)

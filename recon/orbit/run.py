@@ -6,7 +6,7 @@ are the spline weights of the scene's departure from its best uniform level.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ class Solution:
     steps: int = 0
     settled: bool = True
 
-    @property
+    @cached_property
     def spline_weights(self) -> Floats:
         """Indexed [ground column, term, spline], over the whole period."""
         period = self.plan.problem.kernel.period
@@ -170,12 +170,11 @@ class _Run:
             choosing = attempt < _ROUNDS and (settings.weights is None or curve is not None)
             if choosing and run(least_gain=30 * least_gain):
                 variance = iteration.misfit(right) / freedom
-                filled = _filled(sample, iteration, right)
                 iteration.choose_mean_prior(
                     right, sample.presence, max(variance, sample.least_variance)
                 )
                 if settings.weights is None:
-                    better = choose_weights(problem, filled, variance)
+                    better = choose_weights(problem, _filled(sample, iteration, right), variance)
                     if not _alike(better, weights, 1.5):
                         weights = better
                         continue
