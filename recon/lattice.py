@@ -44,6 +44,11 @@ class Lattice:
         return np.asarray(steps @ self.reciprocal)
 
     @property
+    def repeat(self) -> float:
+        """The distance in (ξ, η) to the image's nearest copy."""
+        return float(np.hypot(*self.aliases.T).min())
+
+    @property
     def kind(self) -> str:
         if len(self.basis) == 1:
             return "linear"
@@ -70,6 +75,12 @@ class Lattice:
         for centre_xi, centre_eta in self.aliases:
             free &= np.hypot(xi - centre_xi, eta - centre_eta) >= scene_radius
         return np.asarray(free)
+
+
+def lattice_of(baselines: NDArray[np.float64]) -> Lattice | None:
+    """The lattice of (u, v) rows that have no values yet."""
+    u, v = baselines.T
+    return find_lattice(Visibilities(u, v, np.zeros(len(u), dtype=complex)))
 
 
 def find_lattice(vis: Visibilities) -> Lattice | None:

@@ -50,11 +50,6 @@ def with_noise_from_weights(vis: Visibilities) -> tuple[Visibilities, list[Remar
     return replace(vis, sigma=scale / np.sqrt(vis.weight), weight=None, notes=notes), [Remark(text)]
 
 
-def is_presumed(vis: Visibilities) -> bool:
-    """Whether sigma comes from weights whose scale nobody stated, so that a fit may mend it."""
-    return vis.notes.get(KEY) == _PRESUMED
-
-
 def _scale(vis: Visibilities, weight: NDArray[np.float64], *, may_be_one: bool) -> float | None:
     """σ √weight, which is 1 unless the weights or the data speak against it. None if unknown."""
     signal = float(np.median(np.abs(vis.values) * np.sqrt(weight)))

@@ -94,9 +94,7 @@ class AsBuilt(NearField):
             squared = squared * power * z_m / (range_m * range_m * range_m)
             ranges_m.append(range_m)
         fringe = self._fringe(ranges_m[1] - ranges_m[0], mounts, angle_rad)
-        if not self.optics.pattern.is_round:
-            first, second = (self._unevenness(horn, horn1, horn2, x, y) for horn in (horn1, horn2))
-            fringe = fringe * first.conj() * second
+        fringe = self._with_azimuth(fringe, horn1, horn2, x, y)
         return np.asarray(np.sqrt(squared) * fringe)
 
     def _fringe(

@@ -103,9 +103,7 @@ class NearField:
         path_m = range2_m - range1_m
         washing = np.sinc(self.optics.bandwidth_hz * path_m / SPEED_OF_LIGHT_M_S)
         fringe = np.exp(-2j * np.pi / self.optics.wavelength_m * path_m)
-        if not self.optics.pattern.is_round:
-            first, second = (self._unevenness(horn, horn1, horn2, x, y) for horn in (horn1, horn2))
-            fringe = fringe * first.conj() * second
+        fringe = self._with_azimuth(fringe, horn1, horn2, x, y)
         return np.asarray(amplitude1 * amplitude2 * washing / self._solid_angle_sr * fringe)
 
     def _view(self, horn: Horn, x: _Floats, y: _Floats) -> tuple[_Floats, _Floats]:
@@ -117,6 +115,15 @@ class NearField:
         along_axis_m = (height_m**2 - a * x - b * y) / height_m if self.optics.focused else z_m
         theta = np.arccos(np.clip(along_axis_m / range_m, -1, 1))
         return np.sqrt(self.optics.pattern.power(theta) * z_m / range_m) / range_m, range_m
+
+    def _with_azimuth(
+        self, fringe: NDArray[np.complex128], horn1: Horn, horn2: Horn, x: _Floats, y: _Floats
+    ) -> NDArray[np.complex128]:
+        """The fringe with what a pattern that is not round adds to it."""
+        if self.optics.pattern.is_round:
+            return fringe
+        first, second = (self._unevenness(horn, horn1, horn2, x, y) for horn in (horn1, horn2))
+        return np.asarray(fringe * first.conj() * second)
 
     def _unevenness(
         self, horn: Horn, horn1: Horn, horn2: Horn, x: _Floats, y: _Floats

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from recon.arrays.layouts import Layout, layout
 from recon.errors import DataError, DataWarning, NoFrequencyError
-from recon.lattice import find_lattice
-from recon.visibilities import Visibilities
+from recon.lattice import lattice_of
 
 _OPTIONS = re.compile(r"(,\s*(share|skip|spacing\s*=[^,]*)\s*)*$", re.IGNORECASE)
 _MOST_PAIRS = 100_000
@@ -88,10 +87,10 @@ def read_request(given: str | Path | Layout, spacing: float, frequency_hz: float
 
 
 def _spacing(array: Layout, usual: float) -> float:
-    u, v = array.baselines.T
-    lattice = find_lattice(Visibilities(u, v, np.zeros(len(u), dtype=complex)))
+    baselines = array.baselines
+    lattice = lattice_of(baselines)
     # Rounded positions lie on some fine lattice, and any three on a coarse one. Neither is meant.
-    meant = lattice and len(array) > 3 and lattice.spacing > 0.99 * np.hypot(u, v).min()
+    meant = lattice and len(array) > 3 and lattice.spacing > 0.99 * np.hypot(*baselines.T).min()
     return round(lattice.spacing, 4) if lattice and meant else usual
 
 

@@ -17,13 +17,14 @@ from recon.tables import parse_real
 
 DAY_S = 86400.0
 MJD_OF_1970 = 40587.0
+JD_OF_1970 = MJD_OF_1970 + 2400000.5
 
 _POL = (
     *("pol", "pols", "polarisation", "polarization", "polarisations", "polarizations", "polar"),
     *("poln", "pol_product", "stokes", "corr", "corr_type", "correlation", "product"),
 )
 _CHANNEL = ("channel", "chan", "ch", "channel_index")
-_DAYS = {"mjd": MJD_OF_1970, "jd": MJD_OF_1970 + 2400000.5}
+_DAYS = {"mjd": MJD_OF_1970, "jd": JD_OF_1970}
 _TIME = (
     *(f"{stem}_{unit}" for stem in ("time", "t") for unit in (*SECONDS, *_DAYS, "utc")),
     *("time", "times", "timestamp", "datetime", "date_time", "utc", *_DAYS, "snapshot", "date"),

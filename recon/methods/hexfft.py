@@ -55,7 +55,7 @@ def reconstruct(vis: Visibilities, options: ImagingOptions) -> BrightnessMap:
     strengths, centre = weights * samples.values, earth.centre if earth else (0.0, 0.0)
     usual = int(np.clip(fft.next_fast_len(3 * int(indices.max())), 128, 1024))
     radius = np.sin(np.radians(options.fov_deg)) if options.fov_deg else np.inf
-    zoomed = 2 * radius < np.hypot(*lattice.aliases.T).min()
+    zoomed = 2 * radius < lattice.repeat
     pixels = usual if zoomed else options.pixels or usual
     modified, xi, eta = cell = _one_cell(lattice, indices, strengths, pixels, centre)
     if pixels != usual and pixels <= 2 * indices.max():  # Too coarse to tell the samples apart.

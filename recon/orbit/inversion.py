@@ -1,7 +1,6 @@
 """Solve all snapshots together: find the basis, solve, and say how far to trust the maps."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +13,9 @@ from recon.orbit.maps import OrbitMap
 from recon.orbit.pilot import opposite_sign_fits, solve_with_best_terms
 from recon.orbit.plan import Plan
 from recon.orbit.problem import MapFunction
+from recon.orbit.run import Progress as Progress
 from recon.orbit.run import Solution, solve
 from recon.orbit.uncertainty import map_covariance
-
-Progress = Callable[[float, float], None]
 
 _POOR_MISFIT = 1.6
 

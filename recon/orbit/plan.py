@@ -179,8 +179,9 @@ def plan_inversion(
     x_km = map_rows_km(observations, settings)
     uncut = Problem(kernel, (), settings.penalty)
     by_windows = 32.0 * size * highest.sum() > _LARGE_G_BYTES
-    first = Plan(observations, settings, merger, uncut, periodic, x_km, remote)
-    first = replace(first, by_windows=by_windows)
+    first = Plan(
+        observations, settings, merger, uncut, periodic, x_km, remote, by_windows=by_windows
+    )
 
     limit = available_bytes() + observations.visibilities.nbytes
     if settings.memory_gb is not None:

@@ -10,7 +10,7 @@ from recon.density import nominal_spacing, sample_weights
 from recon.earth import EarthDisc
 from recon.fourier import inverse_sum
 from recon.grid import PixelGrid
-from recon.lattice import Lattice, find_lattice
+from recon.lattice import Lattice, lattice_of
 from recon.samples import hermitian_samples
 from recon.visibilities import Visibilities
 from recon.windows import window_weights
@@ -49,8 +49,7 @@ def beam(vis: Visibilities, window: str = "hamming", lobes: float = 12) -> Beam:
 
 def design_lattice(array: Layout) -> Lattice | None:
     """The lattice that a layout's samples lie on, if there is one."""
-    u, v = array.baselines.T
-    return find_lattice(Visibilities(u, v, np.zeros(len(u), dtype=complex)))
+    return lattice_of(array.baselines)
 
 
 def alias_free_fields(

@@ -49,7 +49,7 @@ class MeasuredSubject:
     def radii_deg(self) -> list[float]:
         radius, lattice = 0.99 * scene_radius(self.vis), find_lattice(self.vis)
         if lattice is not None:
-            radius = min(radius, np.hypot(*lattice.aliases.T).min() / 2)
+            radius = min(radius, lattice.repeat / 2)
         return radii_within(min(radius, 64 / np.hypot(self.vis.u, self.vis.v).max()))
 
     @cached_property

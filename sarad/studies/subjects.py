@@ -81,7 +81,7 @@ class ArraySubject:
     def radii_deg(self) -> list[float]:
         """Up to 60°, or to where the image starts to repeat."""
         lattice = design_lattice(self.mission.layout)
-        return radii_within(1.0 if lattice is None else np.hypot(*lattice.aliases.T).min() / 2)
+        return radii_within(1.0 if lattice is None else lattice.repeat / 2)
 
     @property
     def options(self) -> ImagingOptions:

@@ -17,8 +17,6 @@ from recon.files._keys import archive_fields
 from recon.selection import AIPS_POLARISATIONS, centre_frequency_hz
 from recon.visibilities import SPEED_OF_LIGHT_M_S
 
-JD_OF_1970 = 2440587.5
-DAY_S = 86400.0
 ANTENNAS = "antennas_json"
 """The note that lists each antenna's number, name and place: metres from the site, Earth-fixed."""
 

@@ -71,6 +71,19 @@ def packed(path: str | Path, vis: Visibilities, *, even_polarisations: bool = Fa
     )
 
 
+def file_unit(cube: Cube) -> str:
+    """The three that pyuvdata knows."""
+    if cube.own["keys"]["unit"] == "K":
+        return "K str"
+    return "Jy" if str(cube.notes.get("flux_unit")).lower() == "jy" else "uncalib"
+
+
+def integration_s(cube: Cube) -> float:
+    """The formats demand one, and samples have none: the usual time between them stands in."""
+    gaps_s = np.diff(np.unique(cube.time_s))
+    return float(np.median(gaps_s)) if len(gaps_s) else 1.0
+
+
 def _channels(
     vis: Visibilities, hz: NDArray[np.float64], own: dict[str, Any]
 ) -> tuple[NDArray[np.float64], NDArray[np.intp]]:

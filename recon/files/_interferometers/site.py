@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from recon.files._interferometers.cube import ANTENNAS, DAY_S, JD_OF_1970, Cube
+from recon.files._interferometers.cube import ANTENNAS, Cube
+from recon.files._labels import DAY_S, JD_OF_1970
 
 _Real = NDArray[np.float64]
 

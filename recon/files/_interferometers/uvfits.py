@@ -12,8 +12,6 @@ from recon.conventions import REVERSED
 from recon.errors import DataError
 from recon.files._fits import card_text, fits_library, open_fits, own_keys, own_table
 from recon.files._interferometers.cube import (
-    DAY_S,
-    JD_OF_1970,
     Cube,
     antenna_note,
     chosen_target,
@@ -21,9 +19,9 @@ from recon.files._interferometers.cube import (
     stated,
     warn,
 )
-from recon.files._interferometers.packing import POLARISATION_NUMBERS
+from recon.files._interferometers.packing import POLARISATION_NUMBERS, file_unit, integration_s
 from recon.files._interferometers.site import Site, local_axes, site_of
-from recon.files._interferometers.uvh5 import file_unit, integration_s
+from recon.files._labels import DAY_S, JD_OF_1970
 from recon.limits import check_samples
 from recon.visibilities import SPEED_OF_LIGHT_M_S
 

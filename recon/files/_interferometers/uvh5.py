@@ -14,8 +14,6 @@ from recon.files._archives import Archive
 from recon.files._fits import card_text, fits_library
 from recon.files._formats import from_json, plain_value
 from recon.files._interferometers.cube import (
-    DAY_S,
-    JD_OF_1970,
     Cube,
     antenna_note,
     chosen_target,
@@ -23,8 +21,9 @@ from recon.files._interferometers.cube import (
     stated,
     warn,
 )
-from recon.files._interferometers.packing import POLARISATION_NUMBERS
+from recon.files._interferometers.packing import POLARISATION_NUMBERS, file_unit, integration_s
 from recon.files._interferometers.site import Site, site_of
+from recon.files._labels import DAY_S, JD_OF_1970
 from recon.limits import check_samples
 from recon.weights import KEY as WEIGHT_SCALE
 
@@ -128,19 +127,6 @@ def write_uvh5(cube: Cube, path: Path) -> None:
         file["Data/flags"] = cube.flag
         file["Data/nsamples"] = cube.weight
         file[_OWN] = np.bytes_(json.dumps(cube.own, default=plain_value))
-
-
-def file_unit(cube: Cube) -> str:
-    """The three that pyuvdata knows."""
-    if cube.own["keys"]["unit"] == "K":
-        return "K str"
-    return "Jy" if str(cube.notes.get("flux_unit")).lower() == "jy" else "uncalib"
-
-
-def integration_s(cube: Cube) -> float:
-    """The formats demand one, and samples have none: the usual time between them stands in."""
-    gaps_s = np.diff(np.unique(cube.time_s))
-    return float(np.median(gaps_s)) if len(gaps_s) else 1.0
 
 
 def _phase_centre(cube: Cube, site: Site) -> dict[str, Any]:
